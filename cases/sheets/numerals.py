@@ -65,11 +65,11 @@ def _is_decimal(text: str, mark: str, separator: str | None, marks: Marks) -> bo
     if mark in marks.thousands:
         if mark not in marks.decimal:
             return False
-    elif marks.decimal == {mark} or (
-        not marks.decimal and mark == ("," if separator == ";" else ".")
+    elif (
+        marks.decimal == {mark}
+        or (not marks.decimal and mark == ("," if separator == ";" else "."))
+        or (mark == "." and separator == "," and mark in marks.decimal)
     ):
-        return True
-    elif mark == "." and separator == "," and mark in marks.decimal:
         return True
     raise ValueError(
         f"is ambiguous: it may be {text.replace(mark, '')} or {text.replace(mark, '.')}0; "
