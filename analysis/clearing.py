@@ -1,0 +1,71 @@
+"""`clear`: the day-ahead market over the study's horizon."""
+
+from dataclasses import replace
+from typing import Any
+
+from analysis.running import Out, run
+from analysis.settlement import settled
+from cases.errors import InputError
+from cases.inputs import MARKET_TABLES, Inputs, gather
+from cases.result import Progress, Result, no_progress
+from cases.study import Study, build_study
+
+COMMON_SETTINGS = ("step_hours", "load_scale", "model", "lpf", "reference_bus")
+AC_SETTINGS = ("reactive_cost", "circle", "method", "ipopt")
+DC_SETTINGS = ("losses",)
+
+
+def clear(
+    study: Any,
+    *,
+    out: Out = None,
+    report: bool = True,
+    progress: Progress | None = None,
+    **tables_and_settings: Any,
+) -> Result:
+    """Clear the market: minimise cost less the bids' benefit over the horizon.
+
+    `study` is anything that `load_study` takes. The tables are `profile`, `availability`, `offers`,
+    `shifting_bids`, `demand_bids` and `units`. The settings are `model` ("ac" or "dc"), `lpf`,
+    `reference_bus`, `step_hours` and `load_scale`; in AC `reactive_cost`, `circle`, `method` and
+    `ipopt`; and in DC `losses`. With `out`, the result folder is written there.
+    """
+
+    def solve() -> Result:
+        inputs = gather(study, **tables_and_settings)
+        return clear_study(market_study(inputs), progress or no_progress)
+
+    return run("clear", solve, out, report)
+
+
+def market_study(inputs: Inputs) -> Study:
+    """The study that `clear` solves, in the model that the settings name."""
+    model = inputs.settings.get("model", "ac")
+    if isinstance(inputs.settings.get("lpf"), list):
+        raise InputError("lpf: clear takes one value; run a list of them with sweep")
+    own = AC_SETTINGS if model == "ac" else DC_SETTINGS
+    names = (*MARKET_TABLES, *COMMON_SETTINGS, *own)
+    return build_study(inputs.used_by(f"the {model.upper()} market", names))
+
+
+def clear_study(study: Study, progress: Progress = no_progress) -> Result:
+    if study.settings.get("model") == "dc":
+        from dcuc.market import clear_dc
+
+        result = clear_dc(study, progress)
+    else:
+        from opf.market import clear_ac
+
+        result = clear_ac(study, progress)
+    return completed(study, result)
+
+
+def completed(study: Study, result: Result) -> Result:
+    """A model's result with what both models share: the study's notes, and the settlement."""
+    shared = {
+        "periods": study.periods,
+        "step_hours": study.step_hours,
+        "notes": [*study.notes, *result.summary.get("notes", ())],
+    }
+    result = replace(result, summary={**result.summary, **shared})
+    return settled(study, result) if result.solved else result

@@ -1,0 +1,105 @@
+"""What a person sees of a command: progress, a short summary, or one message."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+import analysis
+
+if TYPE_CHECKING:
+    from cases.result import Progress, Result
+
+NO_SOLUTION, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def solve(function: str, arguments: dict[str, Any]) -> None:
+    """Call `analysis.<function>` with a command's arguments, and exit as its result says."""
+    arguments = {name: value for name, value in arguments.items() if value != []}
+    study, quiet = arguments.pop("study"), arguments.pop("quiet")
+    report = not arguments.pop("no_report")
+    with plain_errors():
+        with _progress(shown=not quiet and sys.stderr.isatty()) as progress:
+            call = getattr(analysis, function)
+            result = call(study, **arguments, report=report, progress=progress)
+        if not quiet:
+            _summarise(result, arguments["out"], report)
+    if not result.solved:
+        typer.echo(f"{result.status}: {result.summary.get('message', 'no solution')}", err=True)
+        raise typer.Exit(NO_SOLUTION)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Turn bad input and Ctrl-C into one line and an exit status."""
+    try:
+        from cases.errors import InputError
+
+        try:
+            yield
+        except InputError as error:
+            typer.echo(f"error: {error}", err=True)
+            raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        typer.echo("interrupted", err=True)
+        raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def _progress(shown: bool) -> Iterator["Progress | None"]:
+    if not shown:
+        yield None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TextColumn("{task.fields[count]}"),
+        bars.TimeElapsedColumn(),
+        bars.TimeRemainingColumn(),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        stage, task = "Reading", bar.add_task("Reading", total=None, count="")
+
+        def show(doing: str, done: int, total: int) -> None:
+            nonlocal stage, task
+            if doing != stage:  # a new task, so that the time left is this stage's own
+                bar.remove_task(task)
+                stage, task = doing, bar.add_task(doing, total=None, completed=done, count="")
+            count = f"{done}/{total}" if total else ""
+            bar.update(task, completed=done, total=total or None, count=count)
+
+        yield show
+
+
+def _summarise(result: "Result", out: Any, report: bool) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    from analysis.report import page_of
+
+    console = Console(markup=False, highlight=False, emoji=False)
+    summary = result.summary
+    if result.solved:
+        page = page_of(result)
+        colour = "green" if result.status == "optimal" else "yellow"
+        heading = f"{summary['study']}: {result.status} in {summary['seconds']:.2f} s"
+        console.print(heading, style=f"bold {colour}")
+        console.print(page.finding, soft_wrap=not console.is_terminal)
+        figures = Table(box=None, show_header=False, padding=(0, 0, 0, 2))
+        figures.add_column(style="dim")
+        figures.add_column(justify="right")
+        for label, value in page.figures:
+            figures.add_row(label, value)
+        console.print(figures)
+    for note in summary["notes"]:
+        console.print(f"note: {note}", style="dim", soft_wrap=True)
+    if out is not None:
+        console.print(f"Wrote {out / 'report.html' if report else out}", soft_wrap=True)
+    elif result.solved:
+        console.print("Add --out DIR to keep the tables and the report.", style="dim")

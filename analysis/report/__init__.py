@@ -1,0 +1,23 @@
+"""Reports. The module named after a command has `page(result)`, which says what to show."""
+
+from importlib import import_module
+
+import pandas as pd
+
+from analysis.report.page import Page, Section, Table
+from cases.result import Result
+
+
+def page_of(result: Result) -> Page:
+    if not result.solved:
+        return _no_solution(result)
+    page: Page = import_module(f"analysis.report.{result.summary['command']}").page(result)
+    return page
+
+
+def _no_solution(result: Result) -> Page:
+    faults = result.tables.get("diagnosis", pd.DataFrame())
+    sections = (
+        [Section("Where the study fails", "", [Table(faults, most=60)])] if len(faults) else []
+    )
+    return Page("No solution", result.summary.get("message", ""), [], lambda: sections)

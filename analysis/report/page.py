@@ -1,0 +1,56 @@
+"""The blocks that a report is made of. All text is plain, and is escaped when it is rendered."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+    "#7f8791",
+)
+
+
+@dataclass(frozen=True)
+class Chart:
+    draw: Callable[["Figure"], None]
+    """Draws on an empty figure that is 9 inches wide."""
+    caption: str
+    height_in: float = 3.2
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pd.DataFrame
+    formats: Mapping[str, str] = field(default_factory=dict)
+    """A format such as ".3f" by column; other decimals get two places."""
+    most: int = 15
+    """Rows past this many are counted, not shown."""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str
+    blocks: Sequence[Chart | Table] = ()
+
+
+@dataclass(frozen=True)
+class Page:
+    """The terminal prints `finding` and `figures` too, so only `sections` may take long."""
+
+    title: str
+    finding: str
+    figures: Sequence[tuple[str, str]]
+    """(label, value) of the few numbers that matter most."""
+    sections: Callable[[], Iterable[Section]]

@@ -1,0 +1,71 @@
+"""A `Page` as one HTML file that works offline."""
+
+import base64
+import io
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+from jinja2 import Environment, PackageLoader
+from matplotlib.figure import Figure
+
+from analysis.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Chart, Page, Table
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": mpl.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
+    "grid.color": "#e6e8eb",
+    "legend.frameon": False,
+    "text.parse_math": False,  # users' names may hold dollar signs
+    "text.usetex": False,
+}
+
+
+def render(page: Page, summary: Mapping[str, Any]) -> str:
+    environment = Environment(
+        loader=PackageLoader("analysis.report"), autoescape=True, trim_blocks=True
+    )
+    sections = [
+        (section, [_chart(b) if isinstance(b, Chart) else _table(b) for b in section.blocks])
+        for section in page.sections()
+    ]
+    template = environment.get_template("report.html")
+    return template.render(page=page, sections=sections, summary=summary)
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(9, chart.height_in), layout="constrained")
+        chart.draw(figure)
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=160, metadata={"Software": None})
+    return {"png": base64.b64encode(png.getvalue()).decode(), "caption": chart.caption}
+
+
+def _table(table: Table) -> dict[str, Any]:
+    shown = table.frame.head(table.most)
+    columns = [[_cell(v, table.formats.get(name)) for v in shown[name]] for name in shown]
+    return {
+        "header": list(shown),
+        "numeric": [pd.api.types.is_numeric_dtype(shown[name]) for name in shown],
+        "rows": list(zip(*columns)),
+        "hidden": len(table.frame) - len(shown),
+    }
+
+
+def _cell(value: Any, form: str | None) -> str:
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, float):
+        return format(value, form or "z,.2f")
+    return format(value, form or "")

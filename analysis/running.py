@@ -1,0 +1,67 @@
+"""What every solving command does around its model: time it, describe it, report it, store it."""
+
+import os
+import platform
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from cases.folders import check_replaceable
+from cases.result import FORMAT_VERSION, Result, plain
+
+Out = str | os.PathLike[str] | None
+
+_LIBRARIES = ("gridclear", "numpy", "scipy", "pandas", "pypower", "cyipopt-wheels", "cyipopt")
+_LIBRARIES += ("qdldl", "highspy", "clarabel", "pyomo")
+
+
+def run(command: str, solve: Callable[[], Result], out: Out, report: bool) -> Result:
+    """Call `solve`, which reads the study and solves it, and store its result in `out`, if given.
+
+    The model's summary needs `status`. It may have `notes`, and without a solution a `message`.
+    """
+    if out is not None:
+        check_replaceable(Path(out))
+    started = time.perf_counter()
+    result = described(command, solve(), started)
+    if out is not None:
+        result.save(out, report_html(result) if report else None)
+    return result
+
+
+def described(command: str, result: Result, started: float) -> Result:
+    """`result` with the part of the summary that every command has."""
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "study": result.inputs.name,
+        "status": result.status,
+        "objective": None,
+        **result.summary,
+        "notes": list(dict.fromkeys([*result.inputs.notes, *result.summary.get("notes", ())])),
+        "seconds": time.perf_counter() - started,
+        "settings": {**result.inputs.settings, **result.summary.get("settings", {})},
+        "versions": versions(),
+    }
+    return replace(result, summary=plain(summary | {"command": command}))
+
+
+def report_html(result: Result) -> str:
+    from analysis.report import page_of
+    from analysis.report.rendering import render
+
+    return render(page_of(result), result.summary)
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found

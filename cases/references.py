@@ -1,0 +1,29 @@
+"""The `bus` and `gen` numbers that tables use, checked against the case."""
+
+import numpy as np
+
+from cases.arrays import Ints
+from cases.case import Case
+from cases.network import Buses
+from cases.sheets import Sheet
+
+
+def bus_column(sheet: Sheet, case: Case, buses: Buses) -> Ints:
+    """Each row's bus, as its index in the network."""
+    rows = case.bus_rows(sheet.integers("bus"))
+    sheet.require(rows >= 0, "bus", "is not a bus of the case")
+    sheet.require(buses.index_of_row[rows] >= 0, "bus", "is an isolated bus, with no supply")
+    return buses.index_of_row[rows]
+
+
+def gen_column(sheet: Sheet, case: Case) -> Ints:
+    """Each row's generator, as its row in the case from 0."""
+    numbers = sheet.integers("gen")
+    count = len(case.gen)
+    sheet.require((numbers >= 1) & (numbers <= count), "gen", f"is not a gen row, 1 to {count}")
+    return numbers - 1
+
+
+def header_numbers(sheet: Sheet) -> Ints:
+    """The bus or generator numbers that head a wide table's columns."""
+    return np.array([min(int(name), 2**62) for name in sheet.other_columns], dtype=np.int64)
