@@ -1,0 +1,1 @@
+"""Three-phase radial feeders: their types, their tables, and their import from OpenDSS."""

@@ -1,0 +1,89 @@
+"""Shedding and moving power. In kW, for each pool and interval t:
+
+    0 ≤ shed[t] ≤ flexible[t]                      reducible, removable and renewable
+    0 ≤ moved[t→s],  Σ_s moved[t→s] ≤ flexible[t]   transferable; s ≠ t, within window and horizon
+
+Each kWh shed or moved costs the pool's `cost`. Moved power arrives divided by `efficiency`.
+"""
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from cases.feeder.study import FeederStudy
+from opf.feeder.schedule import Schedule
+from opf.feeder.sections import Pool
+
+Terms = list[tuple[float, Any]]
+SHED = -1  # the destination of power that is given up for good
+NOISE_KW = 1e-10
+
+
+def linear(terms: Terms) -> Any:
+    """Σ coefficient · variable, without the cost of operator overloading."""
+    return LinearExpression([MonomialTermExpression(term) for term in terms])
+
+
+class Flexibility:
+    """The pools' variables, and what they add to each section's draw and to the cost."""
+
+    def __init__(self, block: Any, study: FeederStudy, pools: list[Pool]) -> None:
+        self.study, self.pools = study, pools
+        self.change: dict[tuple[int, int], Terms] = {}  # by (section, interval)
+        self.cost: Terms = []
+        self.free: Terms = []  # moves that cost and lose nothing
+        self._actions: list[list[tuple[int, int, Any]]] = []
+        block.kw = pyo.VarList(domain=pyo.NonNegativeReals)
+        block.movable = pyo.ConstraintList()
+        for pool in pools:
+            self._add(block, pool)
+
+    def _add(self, block: Any, pool: Pool) -> None:
+        count = len(pool.flexible_kw)
+        actions = []
+        for t in np.flatnonzero(pool.flexible_kw).tolist():
+            most_kw = float(pool.flexible_kw[t])
+            targets = [SHED]
+            if pool.window:
+                reach = range(max(t - pool.window[0], 0), min(t + pool.window[1] + 1, count))
+                targets = [s for s in reach if s != t]
+            leaving = [(t, s, block.kw.add()) for s in targets]
+            if len(leaving) == 1:
+                leaving[0][2].setub(most_kw)
+            elif leaving:
+                block.movable.add(linear([(1.0, kw) for _, _, kw in leaving]) <= most_kw)
+            actions += leaving
+        self._actions.append(actions)
+
+        for section, share in pool.draws:
+            change = [self.change.setdefault((section, t), []) for t in range(count)]
+            for t, s, kw in actions:
+                change[t].append((-share, kw))
+                if s != SHED:
+                    change[s].append((share / pool.efficiency, kw))
+        if pool.cost:
+            self.cost += [(pool.cost * self.study.metering.step_hours, kw) for *_, kw in actions]
+        elif pool.window and pool.efficiency == 1:
+            self.free += [(1.0, kw) for *_, kw in actions]
+
+    def schedule(self) -> Schedule:
+        """The solved pools, shared out among their members."""
+        flexible_kw = self.study.flexible_kw
+        shed_kw = np.zeros_like(flexible_kw)
+        moves, moved_kw = [np.zeros((0, 3), np.int64)], [np.zeros(0)]
+        for pool, actions in zip(self.pools, self._actions):
+            taken = [(t, s, kw.value) for t, s, kw in actions if (kw.value or 0) > NOISE_KW]
+            if not taken:
+                continue
+            source, target, kw = (np.array(column) for column in zip(*taken))
+            own = np.ix_(pool.members, source)
+            member_kw = flexible_kw[own] / pool.flexible_kw[source] * kw
+            if pool.window:
+                member, move = np.nonzero(member_kw)
+                moves.append(np.column_stack([pool.members[member], source[move], target[move]]))
+                moved_kw.append(member_kw[member, move])
+            else:
+                shed_kw[own] = member_kw
+        return Schedule(self.study, shed_kw, np.vstack(moves), np.concatenate(moved_kw))
