@@ -34,7 +34,8 @@ def read_m(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name}: an expression is nested too deeply") from None
     variables = machine.variables
     if not outputs:
-        return case_among(variables, path.name)
+        constants = {"~"}.union(*COLUMNS.values())
+        return case_among({k: v for k, v in variables.items() if k not in constants}, path.name)
     if isinstance(variables.get(outputs[0]), dict):
         return case_struct(variables[outputs[0]], path.name)
     if len(outputs) < 4:

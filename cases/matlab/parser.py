@@ -14,7 +14,7 @@ from cases.matlab.syntax import Fault, Node, Program
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*+")
 _NUMBER = re.compile(r"(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?")
 _STRING = re.compile(r"'(?:[^'\n]++|'')*+'" + r'|"(?:[^"\n]++|"")*+"')
-_STRING_ROW = re.compile(r"[ \t\n]*+'((?:[^'\n]++|'')*+)'[ \t]*+[;\n]")
+_STRING_ROW = re.compile(r"\n?[ \t]*+'((?:[^'\n]++|'')*+)'[ \t]*+[;\n]")
 _OPERATOR = re.compile(r"\|\||&&|[=~!<>]=|\.?[*/]|[-+<>&|:]")
 _POWER = re.compile(r"\.?[\^']")
 _PREFIX = re.compile(r"[-+~!]")
@@ -125,7 +125,7 @@ class Parser(Scanner):
 
     def _if(self) -> Node:
         at = self.at
-        branches = []
+        branches: list[tuple[Node | None, list[Node]]] = []
         while (word := self.take(_NAME)) in (("elseif", "else") if branches else ("if",)):
             condition = None if word == "else" else self._expression()
             branches.append((condition, self._block()))

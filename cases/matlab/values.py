@@ -65,7 +65,7 @@ def cell_array(items: Sequence[Any], shape: tuple[int, ...]) -> Any:
 
 def numeric(value: Any) -> Floats:
     if not isinstance(value, np.ndarray) or is_cell(value):
-        kind = {str: "text", dict: "a struct"}.get(type(value), "a cell array")
+        kind = "text" if isinstance(value, str) else "a struct or a cell array"
         raise Fault(f"expected numbers, but found {kind}")
     return value.astype(float, copy=False)
 

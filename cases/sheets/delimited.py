@@ -11,12 +11,13 @@ import numpy as np
 from cases.errors import InputError
 from cases.limits import check_cells
 from cases.sheets.decoding import read_text
-from cases.sheets.grid import Cell, Grid, Row, grid_of_rows, is_empty
+from cases.sheets.grid import Cell, Grid, Row, grid_of_rows
 from cases.sheets.header import Schema, find_header
 from cases.sheets.numerals import decimal_marks
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _PLAIN = re.compile(r"\s*[-+]?[.,]?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?\s*")
+_DECIMAL_COMMA = re.compile(r"-?[0-9]+(?:,[0-9]+)?")
 # A stray point must fail to parse, since beside decimal commas it may mark thousands.
 _COMMA_TO_POINT = str.maketrans(",.", ".?")
 
@@ -61,7 +62,7 @@ def _rows(source: str, lines: list[str], start: int, separator: str) -> Iterator
 def _layout(source: str, lines: list[str], schema: Schema) -> tuple[str, Row]:
     """The separator that makes most sense of the header, and that header."""
     found: list[tuple[tuple[int, bool], str, Row]] = []
-    failure = InputError(f"{source}: is empty")
+    failure = None
     start = "".join(lines[:200])
     for separator in _SEPARATORS:
         if separator != "\t" and separator not in start:
@@ -77,16 +78,22 @@ def _layout(source: str, lines: list[str], schema: Schema) -> tuple[str, Row]:
         # Spaces also part the words of a title, so they count only if every word is a name.
         if separator == " " and score + sum(str(c).isdigit() for c in cells) < len(cells):
             continue
-        # Without a name to go by, a header below a title must look like one.
-        if not score and separator == "," and not is_empty(lines[: header[0] - 1]):
-            first = next(line for line in lines if line.strip())
-            if first.strip().isdigit():
-                continue
+        if separator == "," and not score and _may_be_one_column(lines, header[0]):
+            continue
         found.append(((score, len(cells) > 1), separator, header))
-    if not found:
+    if failure and not any(any(rank) for rank, _, _ in found):
         raise failure
+    if not found:
+        raise InputError(f"{source}: is empty")
     _, separator, header = max(found, key=lambda layout: layout[0])
     return separator, header
+
+
+def _may_be_one_column(lines: list[str], header: int) -> bool:
+    """Whether a title above `10,5` could as well be a name above the number 10.5."""
+    above = "".join(lines[: header - 1]).strip()
+    below = filter(None, lines[header - 1 :])
+    return bool(above) and "," not in above and all(map(_DECIMAL_COMMA.fullmatch, below))
 
 
 def _plain_grid(
@@ -107,7 +114,7 @@ def _plain_grid(
         marks = decimal_marks(sample).decimal
         if marks == {","}:
             parsable = [line.translate(_COMMA_TO_POINT) for line in body]
-        elif marks != {"."}:
+        elif marks != {"."} and any("." in line for line in body):
             return None
     try:
         block = np.loadtxt(

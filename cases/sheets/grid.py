@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
@@ -64,6 +64,9 @@ def as_cell(value: object) -> Cell:
         return str(value)
     if isinstance(value, float | np.floating):
         return float(value)
+    if isinstance(value, datetime) and value.timetuple()[:3] == (1900, 1, 1):
+        # Excel's first day: a clock time of 24:00 or later.
+        return f"{24 + value.hour}:{value:%M:%S}"
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):

@@ -13,6 +13,7 @@ from cases.sheets.stored import restore
 Others = Literal["refuse", "numbers", "names"]
 
 TITLE_ROWS = 50
+_SURELY_NO_TITLE = 100
 _WHOLE = re.compile(r"([0-9]{1,18})(?:[.,]0{1,2})?")
 _NUMERIC = re.compile(r"[-+]?[.,]?[0-9][-+0-9.,eE]*")
 
@@ -37,6 +38,13 @@ class Schema:
         """How many known names a row holds."""
         return len({name.casefold() for name in self.known} & set(map(_key, cells)))
 
+    def strangers(self, cells: Sequence[Cell]) -> int:
+        """How many of a row's cells could not head a column."""
+        if self.others == "names":
+            return 0
+        texts = [text for text in map(as_text, cells) if text and not _WHOLE.fullmatch(text)]
+        return len(texts) - self.score(texts)
+
 
 def _key(cell: Cell) -> str:
     # NumPy's savetxt puts "# " before the first name.
@@ -55,14 +63,12 @@ def find_header(rows: Iterable[Row], schema: Schema) -> Row | None:
         filled = [text for text in map(as_text, row[1]) if text]
         if filled:
             seen.append((row[0], row[1]))
-        numbers_only = len(filled) > 1 and all(map(_NUMERIC.fullmatch, filled))
-        if numbers_only or len(seen) > TITLE_ROWS:
-            break
-        if len(filled) > 1 and sum(map(bool, map(_NUMERIC.fullmatch, filled))) > 100:
+        numbers = sum(map(bool, map(_NUMERIC.fullmatch, filled)))
+        if numbers == len(filled) > 1 or numbers > _SURELY_NO_TITLE or len(seen) > TITLE_ROWS:
             break
     if not seen:
         return None
-    best = max(seen, key=lambda row: schema.score(row[1]))
+    best = max(seen, key=lambda row: (schema.score(row[1]), -schema.strangers(row[1])))
     if schema.score(best[1]):
         return best
     for row in seen:

@@ -5,9 +5,12 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from cases.arrays import Floats
 from cases.sheets.grid import Cell
 
 _DECIMAL = re.compile(r"[-+]?(?:[0-9]+(?:([.,])[0-9]*)?|([.,])[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -15,6 +18,7 @@ _GROUPED = re.compile(
     r"[-+]?[1-9][0-9]{0,2}([., '])(?:[0-9]{2,3}\1)*[0-9]{3}(?:(?!\1)([.,])[0-9]+)?"
 )
 _TWO_READINGS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_PLAIN_CHARACTERS = re.compile(r"[-+0-9.eE ]*")
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
 
 
@@ -40,6 +44,17 @@ def decimal_marks(cells: Iterable[Cell]) -> Marks:
     return marks
 
 
+def plain_numbers(cells: Sequence[Cell]) -> Floats | None:
+    """A column at once, if it holds only finite numbers with decimal points."""
+    if not _PLAIN_CHARACTERS.fullmatch("".join(map(str, cells))):
+        return None
+    try:
+        values = np.array(cells, dtype=float)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
+
+
 def to_number(text: str, separator: str | None, marks: Callable[[], Marks]) -> float:
     """The finite number that `text` spells; else a ValueError that says why not."""
     text = text.translate(_TYPOGRAPHY).removeprefix("'")
@@ -62,16 +77,13 @@ def to_number(text: str, separator: str | None, marks: Callable[[], Marks]) -> f
 
 
 def _is_decimal(text: str, mark: str, separator: str | None, marks: Marks) -> bool:
-    if mark in marks.thousands:
-        if mark not in marks.decimal:
-            return False
-    elif (
-        marks.decimal == {mark}
-        or (not marks.decimal and mark == ("," if separator == ";" else "."))
-        or (mark == "." and separator == "," and mark in marks.decimal)
-    ):
+    if mark in marks.thousands and mark not in marks.decimal:
+        return False
+    # Semicolons part the cells where the decimal mark is a comma.
+    in_use = marks.decimal or {"," if separator == ";" else "."}
+    if in_use == {mark} and mark not in marks.thousands:
         return True
     raise ValueError(
-        f"is ambiguous: it may be {text.replace(mark, '')} or {text.replace(mark, '.')}0; "
+        f"is ambiguous: its {'point' if mark == '.' else 'comma'} may mark decimals or thousands; "
         "save the table with decimal points and no thousands separators"
     )

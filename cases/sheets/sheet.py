@@ -16,7 +16,7 @@ from cases.sheets.delimited import read_delimited
 from cases.sheets.frames import read_frame
 from cases.sheets.grid import Grid, as_text
 from cases.sheets.header import Others, Schema, name_columns
-from cases.sheets.numerals import Marks, decimal_marks, to_number
+from cases.sheets.numerals import Marks, decimal_marks, plain_numbers, to_number
 from cases.sheets.stored import restore
 from cases.sheets.timeline import Timeline, read_timeline
 from cases.sheets.workbook import read_workbook
@@ -78,6 +78,8 @@ class Sheet:
         if position in self._grid.parsed:
             return self._grid.parsed[position].copy()
         cells = self._grid.cells(position)
+        if self._points_only and (plain := plain_numbers(cells)) is not None:
+            return plain
         values: dict[str | float, float] = {}
         for cell in dict.fromkeys(cells):
             text = as_text(cell)
@@ -148,6 +150,16 @@ class Sheet:
         return self._positions[column]
 
     @cached_property
+    def _points_only(self) -> bool:
+        """Whether nothing suggests decimal commas, so that `1.234` needs no second thought."""
+        grid = self._grid
+        unparsed = (j for j in self._positions.values() if j not in grid.parsed)
+        texts = ("".join(map(str, grid.cells(j))) for j in unparsed)
+        return grid.separator != ";" and not any("," in text for text in texts)
+
+    @cached_property
     def _marks(self) -> Marks:
+        if self._points_only:
+            return Marks({"."}, set())
         grid = self._grid
         return decimal_marks(cell for j in self._positions.values() for cell in grid.cells(j))
