@@ -108,7 +108,7 @@ def overload_table(schedule: Schedule) -> pd.DataFrame:
 
 
 def power_flow_table(schedule: Schedule, flow: PowerFlow) -> pd.DataFrame:
-    """OpenDSS's draw less the model's is the loads' response to voltage, plus the network's part."""
+    """The difference from OpenDSS is the loads' response to voltage plus the network's part."""
     live = schedule.study.feeder.energized
     values = {
         "kw": schedule.draw_kw,

@@ -224,7 +224,7 @@ def _power_flow(result: Result) -> Section:
         "What the model leaves out",
         "Each schedule was run through OpenDSS; powers are means over the intervals. Loads take "
         "more or less than scheduled as their voltage varies. The network adds its losses, and "
-        "moves power between phases, most of all in a delta-wye transformer. Over the three phases, "
+        "moves power between phases, most of all in a delta-wye transformer. Over all phases, "
         "the network's part is the losses.",
         [Table(table.reset_index(), {"lowest V (pu)": ".3f", "highest V (pu)": ".3f"}, len(table))],
     )

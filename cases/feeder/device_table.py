@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.errors import listing, likely_name, suggestion
+from cases.errors import likely_name, listing, suggestion
 from cases.feeder.devices import KINDS, Device
 from cases.feeder.line_table import read_phases, row_place
 from cases.feeder.opendss import Circuit

@@ -129,7 +129,7 @@ def _metering(settings: Mapping[str, Any], timed_step: float | None) -> Metering
     # Five minutes is typed as 0.0833.
     if count < 1 or abs(period / step - count) > min(5e-4 * count, 0.01):
         raise InputError(
-            f"--period-hours: a period of {period:g} h is no whole number of intervals of {step:g} h"
+            f"--period-hours: {period:g} h is no whole number of intervals of {step:g} h"
         )
     return Metering(period / count, count, settings.get("reserve_basis", "capacity"))
 

@@ -90,7 +90,7 @@ def reference_optimum(study, exact=True):
         return largest
 
     above = {line.to_bus: line.from_bus for line in study.feeder.network.lines}
-    flow = {key: 0 * one for key in itertools.product(["0", *above], "abc", range(intervals))}
+    flow = dict.fromkeys(itertools.product(["0", *above], "abc", range(intervals)), 0 * one)
     for device in study.feeder.devices:
         asked = device.kw * study.profiles[device.profile]
         power = [0 * one for _ in asked]
