@@ -56,6 +56,11 @@ def as_text(cell: Cell) -> str:
     return repr(float(cell)).removesuffix(".0")
 
 
+def quoted(text: str) -> str:
+    """A cell's text for a message: short, on one line, and with no control characters."""
+    return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60]) + '"'
+
+
 def as_cell(value: object) -> Cell:
     """The cell for a value from a workbook or a DataFrame."""
     if value is None:

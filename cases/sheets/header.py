@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cases.errors import InputError, likely_name, suggestion
-from cases.sheets.grid import Cell, Grid, Row, as_text, is_empty
+from cases.sheets.grid import Cell, Grid, Row, as_text, is_empty, quoted
 from cases.sheets.stored import restore
 
 Others = Literal["refuse", "numbers", "names"]
@@ -15,6 +15,7 @@ Others = Literal["refuse", "numbers", "names"]
 TITLE_ROWS = 50
 _SURELY_NO_TITLE = 100
 _WHOLE = re.compile(r"([0-9]{1,18})(?:[.,]0{1,2})?")
+_SCIENTIFIC = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+?0?[0-9]")
 _NUMERIC = re.compile(r"[-+]?[.,]?[0-9][-+0-9.,eE]*")
 
 
@@ -98,18 +99,27 @@ def name_columns(grid: Grid, schema: Schema) -> dict[str, int]:
     return positions
 
 
+def _whole_number(text: str) -> int | None:
+    """30, 30.0 or 3.0E+01, but not 30.000, which may be thirty thousand."""
+    text = unicodedata.normalize("NFKC", text).lstrip("# ")
+    if whole := _WHOLE.fullmatch(text):
+        return int(whole[1])
+    number = float(text.replace(",", ".")) if _SCIENTIFIC.fullmatch(text) else 0.5
+    return int(number) if number.is_integer() else None
+
+
 def _other(source: str, text: str, schema: Schema) -> str:
     if schema.others == "names":
         return restore(text)
-    whole = _WHOLE.fullmatch(text.lstrip("# "))
-    if whole and schema.others == "numbers":
-        return str(int(whole[1]))
+    number = _whole_number(text)
+    if number is not None and schema.others == "numbers":
+        return str(number)
     hint = suggestion(text, schema.known)
     if schema.others == "numbers" and not likely_name(text, schema.known):
         hint = f"{hint}, or a whole number" if schema.known else "expected a whole number"
     if _NUMERIC.fullmatch(text):
         hint += " (is the header row missing?)"
-    raise InputError(f'{source}: unknown column "{text[:60]}"; {hint}')
+    raise InputError(f"{source}: unknown column {quoted(text)}; {hint}")
 
 
 def _unnamed(grid: Grid, position: int, schema: Schema) -> str | None:

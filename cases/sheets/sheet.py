@@ -14,7 +14,7 @@ from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError
 from cases.sheets.delimited import read_delimited
 from cases.sheets.frames import read_frame
-from cases.sheets.grid import Grid, as_text
+from cases.sheets.grid import Grid, as_text, quoted
 from cases.sheets.header import Others, Schema, name_columns
 from cases.sheets.numerals import Marks, decimal_marks, plain_numbers, to_number
 from cases.sheets.stored import restore
@@ -95,7 +95,7 @@ class Sheet:
             except InputError:
                 raise
             except ValueError as cause:
-                raise self.error(cells.index(cell), column, f'"{text[:60]}" {cause}') from None
+                raise self.error(cells.index(cell), column, f"{quoted(text)} {cause}") from None
         return np.array([values[cell] for cell in cells], dtype=float)
 
     def integers(self, column: str, default: int | None = None) -> Ints:
@@ -135,8 +135,8 @@ class Sheet:
             text = self.text(column, "")[row][:60]
             if not text:
                 text = "a blank"
-            elif text[-1] not in "0123456789" or text[0] not in "0123456789+-.":
-                text = f'"{text}"'
+            elif text.strip("0123456789+-.,eE"):
+                text = quoted(text)
             cause = f"{text} {cause}"
         raise self.error(row, column, cause)
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from cases.arrays import Ints
 from cases.errors import InputError
-from cases.sheets.timestamps import Stamp, read_stamp
+from cases.sheets.grid import quoted
+from cases.sheets.timestamps import NOT_A_TIME, Stamp, read_stamp
 
 if TYPE_CHECKING:
     from cases.sheets.sheet import Sheet
@@ -50,6 +51,10 @@ def read_timeline(sheet: Sheet, index: str) -> Timeline:
 def _from_column(sheet: Sheet, column: str) -> Timeline:
     texts = sheet.text(column)
     if _NUMBER.fullmatch(texts[0]):
+        if column == "time":
+            # Anything but a count of periods, such as a spreadsheet's serial date.
+            counts = sheet.numbers(column)
+            sheet.require((counts % 1 == 0) & (counts.min() <= 1), column, NOT_A_TIME)
         return _numbered(sheet, column, sheet.integers(column))
     for spelling in (_LABELLED,) if column == "time" else (_LABELLED, _WHOLE_HOUR):
         matches = [match for text in texts if (match := spelling.fullmatch(text))]
@@ -64,7 +69,7 @@ def _from_column(sheet: Sheet, column: str) -> Timeline:
             stamps.append(read_stamp(text))
         except ValueError as cause:
             why = cause if column == "time" or row else "is neither a number nor a time"
-            raise sheet.error(row, column, f'"{text[:60]}" {why}') from None
+            raise sheet.error(row, column, f"{quoted(text)} {why}") from None
     for part, has in (
         ("date", [stamp.days is not None for stamp in stamps]),
         ("time zone", [stamp.zone is not None for stamp in stamps]),

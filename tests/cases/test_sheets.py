@@ -61,6 +61,7 @@ def test_encodings(tmp_path, encoding):
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Load, by hour; 2024\nSource:,hour,book\n\n" + CLEAN.replace("\n", "\n,,\n \n"),
         "# " + CLEAN,
+        CLEAN.replace("30", "3.0E+01"),
         ",hour,scale,30.0\n0,1,0.5,1234.5\n1,2,1.125,-7\n",
         '"hour","scale","30"\n"1","0,5","1234,5"\n"2","1,125","-7"\n',
         'hour,scale,30\n1,.5,"1,234.5"\n2,1.125,−7\n',

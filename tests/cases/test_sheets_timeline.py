@@ -94,6 +94,7 @@ def test_times_in_a_workbook(tmp_path):
         ({"time": ["2024-02-30 00:00"]}, "not a date in the calendar"),
         ({"time": ["2024-01-01 00:00Z", "2024-01-01 01:00"]}, "has no time zone"),
         ({"time": ["2024-01-01 00:00 IST"]}, "unknown time zone"),
+        ({"time": [45365.5]}, "45365.5 is not a time"),
         ({"time": ["noon"]}, "is not a time"),
         ({"hour": [1, 2], "time": ["02:00", "01:00"]}, "another order"),
     ],
