@@ -71,6 +71,11 @@ class Generators:
     def is_terminal(self) -> Bools:
         return np.arange(len(self)) >= len(self.rows)
 
+    @property
+    def is_rated(self) -> Bools:
+        """(period, unit): a true generator, whose PMAX can stand for its size."""
+        return (self.p_max_mw > 0) & np.isfinite(self.p_max_mw) & ~self.is_terminal
+
 
 def build_generators(
     case: Case, buses: Buses, periods: int, offered: Bools, notes: list[str]

@@ -4,6 +4,9 @@ A table has a row for every item of the case in every hour. What is out of servi
 except that a bus with no supply has no price or voltage.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pypower.idx_brch import F_BUS, RATE_A, T_BUS
@@ -125,3 +128,19 @@ def _spread(values: np.ndarray, rows: Ints, count: int, fill: float = 0) -> np.n
     spread = np.full((len(values), count), fill if values.dtype.kind == "f" else 0, values.dtype)
     spread[:, rows] = values
     return spread
+
+
+def market_totals(study: Study, columns: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, Any]:
+    """A cleared market's objective and its parts, from (period, item) arrays by table and column."""
+    step, bids = study.step_hours, study.bids
+    generators, cleared_mw = columns["generators"], columns["bids"]["p_mw"]
+    real, reactive = (step * float(np.sum(generators.get(n, 0))) for n in ("cost_p", "cost_q"))
+    benefit = step * float(bids.benefit(cleared_mw).sum())
+    served_mwh = step * cleared_mw.sum(axis=0)[bids.is_shifting]
+    unserved_mwh = bids.energy_mwh[bids.is_shifting] - served_mwh
+    return {
+        "objective": real + reactive - benefit,
+        "parts": {"generation_cost": real, "reactive_cost": reactive, "benefit": benefit},
+        "shifted_mwh": float(served_mwh.sum()),
+        "unserved_mwh": float(unserved_mwh[unserved_mwh > 1e-5].sum()),  # less is solver noise
+    }

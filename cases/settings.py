@@ -111,7 +111,7 @@ def pairs(value: Any) -> dict[str, Any]:
     named = [[part.strip() for part in item.split("=", 1)] for item in items]
     if len({name for name, _ in named}) < len(named):
         raise ValueError("a name is given twice")
-    return {name: item for name, item in named}
+    return dict(named)
 
 
 def _buses(value: Any) -> Any:

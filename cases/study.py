@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Bools, Floats, Ints
 from cases.bids import Bids, joined, no_bids, read_demand_bids, read_shifting_bids
 from cases.case import Case
 from cases.case_files import read_case
@@ -62,6 +62,14 @@ class Study:
     def at_buses(self, bus: Ints, values: Floats) -> Floats:
         """Sum (period, item) values into (period, bus)."""
         return _at_buses(len(self.network.buses), bus, values)
+
+    def capability_circle(self) -> tuple[Floats, Bools]:
+        """By (period, unit): Smax, infinite for none; and whether PMIN leaves only Q = 0."""
+        generators = self.generators
+        default = np.where(generators.is_rated, generators.p_max_mw, np.inf)
+        radius = np.where(np.isnan(self.units.smax_mva), default, self.units.smax_mva)
+        may_rest = (generators.q_min_mvar <= 0) & (generators.q_max_mvar >= 0)
+        return radius, (generators.p_min_mw == radius) & may_rest
 
     def __repr__(self) -> str:
         return (

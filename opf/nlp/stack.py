@@ -1,0 +1,108 @@
+"""A problem as a solver sees it: all hours end to end, then the links, in flat vectors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cases.arrays import Floats, Ints
+from opf.nlp.problem import Point, Problem
+from opf.nlp.terms import Term
+
+# Hours are evaluated together up to about this many variables, past which the arrays leave the cache.
+_BATCH_VARIABLES = 12_000
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    objective: float
+    gradient: Floats
+    excess: Floats
+    """Each row's value less its bound."""
+    jacobian: Floats
+    hessian: Callable[[Floats, float], Floats]
+    """Of the Lagrangian, given the rows' multipliers and the objective's weight."""
+
+
+class Stack:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.x_lower, self.x_upper = problem.x_lower.ravel(), problem.x_upper.ravel()
+        links, hours = problem.links, problem.hours
+        self._links = links.matrix(hours, problem.variables)
+        self._link_upper = links.upper[links.active]
+        self._bound = problem.bound[:, problem.rows]
+        no_links = np.zeros(len(self._link_upper), dtype=bool)
+        self.is_equality = np.append(np.tile(problem.is_equality[problem.rows], hours), no_links)
+        size = max(1, _BATCH_VARIABLES // problem.variables)
+        self._batches: list[tuple[slice, tuple[Term, ...]]] = [
+            (part, problem.terms if size >= hours else tuple(t.during(part) for t in problem.terms))
+            for part in (slice(first, first + size) for first in range(0, hours, size))
+        ]
+
+    @cached_property
+    def jacobian_places(self) -> tuple[Ints, Ints]:
+        """(rows, columns), in row order."""
+        problem, links = self.problem, self._links.tocoo()
+        rows = self._tiled(problem.pattern.jacobian_rows, len(problem.rows))
+        columns = self._tiled(problem.pattern.jacobian_columns, problem.variables)
+        return np.append(rows, self._bound.size + links.row), np.append(columns, links.col)
+
+    @cached_property
+    def hessian_places(self) -> tuple[Ints, Ints]:
+        """(rows, columns) of the upper triangle, in column order."""
+        pattern, step = self.problem.pattern, self.problem.variables
+        return self._tiled(pattern.hessian_rows, step), self._tiled(pattern.hessian_columns, step)
+
+    def evaluate(self, x: Floats) -> Evaluation:
+        problem, pattern = self.problem, self.problem.pattern
+        hours, entries = problem.hours, len(pattern.jacobian_rows)
+        hourly_x = x.reshape(hours, -1)
+        values = np.empty((hours, len(problem.rows) + 1))
+        gradient = np.empty(hourly_x.shape)
+        jacobian = np.empty(hours * entries + self._links.nnz)
+        hourly_jacobian = jacobian[: hours * entries].reshape(hours, entries)
+        jacobian[hours * entries :] = self._links.data
+        curvatures = []
+        for part, terms in self._batches:
+            found = [term.at(hourly_x[part]) for term in terms]
+            values[part] = pattern.values([v for each in found for v in each.values])
+            first = pattern.jacobian([d for each in found for d in each.jacobian])
+            hourly_jacobian[part], gradient[part] = first[:, :entries], first[:, entries:]
+            curvatures.append((part, [each.hessian for each in found]))
+
+        def hessian(y: Floats, objective_weight: float) -> Floats:
+            weights = np.zeros((hours, len(problem.watched) + 1))
+            weights[:, problem.rows] = y[: self._bound.size].reshape(hours, -1)
+            weights[:, -1] = objective_weight
+            second = np.empty((hours, len(pattern.hessian_rows)))
+            for part, functions in curvatures:
+                second[part] = pattern.hessian(
+                    [d for each in functions for d in each(weights[part])]
+                )
+            return second.ravel()
+
+        excess = (values[:, :-1] - self._bound).ravel()
+        if len(self._link_upper):
+            excess = np.append(excess, self._links @ x - self._link_upper)
+        return Evaluation(float(values[:, -1].sum()), gradient.ravel(), excess, jacobian, hessian)
+
+    def multipliers(self, point: Point) -> Floats:
+        return np.append(point.y[:, self.problem.rows], point.y_links[self.problem.links.active])
+
+    def point(self, x: Floats, y: Floats, z_lower: Floats, z_upper: Floats) -> Point:
+        """Flat vectors as a `Point`. What the problem leaves out has a multiplier of zero."""
+        problem = self.problem
+        point = problem.blank_point(x.reshape(problem.hours, -1))
+        point.y[:, problem.rows] = self.by_hour(y)
+        point.y_links[problem.links.active] = y[self._bound.size :]
+        point.z_lower.flat, point.z_upper.flat = z_lower, z_upper
+        return point
+
+    def by_hour(self, row_values: np.ndarray) -> np.ndarray:
+        """The (hour, watched row) part of a vector over the rows and links."""
+        return row_values[: self._bound.size].reshape(self._bound.shape)
+
+    def _tiled(self, places: Ints, step: int) -> Ints:
+        return (places + step * np.arange(self.problem.hours)[:, None]).ravel()

@@ -1,0 +1,1 @@
+"""How a `Problem` is solved and certified. Nothing here knows an element by name."""

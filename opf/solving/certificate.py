@@ -1,0 +1,82 @@
+"""The optimality conditions of a problem, recomputed at a point."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from cases.arrays import Bools, Floats
+from opf.nlp.problem import Point, Problem
+from opf.nlp.stack import Stack
+
+# Hours are checked this many variables at a time, so that a long horizon needs no more memory.
+_CHUNK_VARIABLES = 200_000
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The largest of each kind. The last two are relative to the multipliers' level."""
+
+    feasibility: float
+    stationarity: float
+    complementarity: float
+
+    @property
+    def hold(self) -> bool:
+        return all(mine <= most for mine, most in zip(astuple(self), astuple(TOLERANCE)))
+
+
+TOLERANCE = Residuals(feasibility=1e-6, stationarity=1e-6, complementarity=1e-7)
+
+
+def multiplier_level(y: Floats) -> float:
+    """The size of the equality rows' multipliers: their upper quartile, which outliers leave be."""
+    quartile = 3 * y.size // 4
+    return max(1.0, float(np.partition(np.abs(y), quartile, axis=None)[quartile]))
+
+
+def residuals(problem: Problem, point: Point) -> Residuals:
+    """For the rows and links that `problem` enforces."""
+    links = problem.links
+    y_links = point.y_links[links.active]
+    from_links = links.matrix(problem.hours, problem.variables).T @ y_links
+    from_links = from_links.reshape(point.x.shape)
+    unlinked = problem.linking(np.zeros(len(links.upper), dtype=bool))
+    level = multiplier_level(point.y[:, problem.is_equality])
+    if problem.hours > 1:  # as each hour's solver saw it
+        level = max(multiplier_level(y) for y in point.y[:, problem.is_equality])
+    worst = [_inequalities(links.excess(point.x)[links.active], y_links)]
+    size = max(1, _CHUNK_VARIABLES // problem.variables)
+    for first in range(0, problem.hours, size):
+        hours = np.arange(first, min(first + size, problem.hours))
+        stack, part = Stack(unlinked.during(hours)), point.during(hours)
+        x, y, equal = part.x.ravel(), stack.multipliers(part), stack.is_equality
+        at = stack.evaluate(x)
+        rows, columns = stack.jacobian_places
+        dual = at.gradient + np.bincount(columns, at.jacobian * y[rows], len(x))
+        dual += (from_links[hours] - part.z_lower + part.z_upper).ravel()
+        worst += [
+            (np.abs(at.excess[equal]).max(), np.abs(dual).max(), 0.0),
+            _inequalities(at.excess[~equal], y[~equal]),
+            _inequalities(stack.x_lower - x, part.z_lower.ravel()),
+            _inequalities(x - stack.x_upper, part.z_upper.ravel()),
+        ]
+    primal, stationary, complementary = np.nan_to_num(np.max(worst, axis=0), nan=np.inf)
+    return Residuals(float(primal), float(stationary / level), float(complementary / level))
+
+
+def _inequalities(excess: Floats, multiplier: Floats) -> tuple[float, float, float]:
+    products = np.abs(np.maximum(excess, -1e20) * multiplier)
+    return excess.max(initial=0), -multiplier.min(initial=0), products.max(initial=0)
+
+
+def row_excess(problem: Problem, x: Floats) -> Floats:
+    """(hour, row) value less bound; minus infinity for a row that `problem` does not watch."""
+    stack = Stack(problem)
+    excess = np.full(problem.bound.shape, -np.inf)
+    excess[:, problem.rows] = stack.by_hour(stack.evaluate(x.ravel()).excess)
+    return excess
+
+
+def touched(excess: Floats) -> Bools:
+    """Limits that are broken, or just met: those too can leave a price undetermined."""
+    return excess > -TOLERANCE.feasibility

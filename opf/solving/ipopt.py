@@ -1,0 +1,111 @@
+"""One solve in Ipopt, through cyipopt's own interface, so that any build of it serves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from threading import Event, Lock
+from typing import Any
+
+import cyipopt
+import numpy as np
+
+from cases.arrays import Floats
+from opf.nlp.problem import Point
+from opf.nlp.stack import Evaluation, Stack
+
+DEFAULTS: dict[str, Any] = {
+    "sb": "yes",
+    "print_level": 0,
+    "option_file_name": "",  # a stray ipopt.opt must not change published numbers
+    "obj_scaling_factor": 100.0,
+    "tol": 1e-7,
+    "constr_viol_tol": 1e-8,
+    "compl_inf_tol": 1e-9,
+    "dual_inf_tol": 1e-7,
+    "bound_relax_factor": 1e-10,
+    "honor_original_bounds": "no",
+    "mumps_pivot_order": 0,
+    "max_iter": 500,
+}
+_INFEASIBLE = 2
+_ONE_AT_A_TIME = Lock()  # MUMPS is not thread-safe
+
+
+@dataclass(frozen=True)
+class Run:
+    point: Point
+    iterations: int
+    infeasible: bool
+    """Whether Ipopt stopped at a point of local infeasibility."""
+    message: str
+
+
+def run_ipopt(stack: Stack, start: Floats | Point, options: Mapping[str, Any], stop: Event) -> Run:
+    """From variables alone, or warm from a `Point` with its multipliers."""
+    callbacks = _Callbacks(stack, stop)
+    rows = len(stack.is_equality)
+    solver = cyipopt.Problem(
+        n=len(stack.x_lower),
+        m=rows,
+        problem_obj=callbacks,
+        lb=stack.x_lower,
+        ub=stack.x_upper,
+        cl=np.where(stack.is_equality, 0, -np.inf),
+        cu=np.zeros(rows),
+    )
+    warm: dict[str, Any] = {}
+    if isinstance(start, Point):
+        y, z_lower, z_upper = stack.multipliers(start), start.z_lower, start.z_upper
+        warm = {"lagrange": y, "zl": z_lower.flatten(), "zu": z_upper.flatten()}
+        options, start = {**options, "warm_start_init_point": "yes"}, start.x
+    for name, value in {**DEFAULTS, **options}.items():
+        solver.add_option(name, value)
+    with _ONE_AT_A_TIME, np.errstate(all="ignore"):
+        x, info = solver.solve(start.flatten(), **warm)
+    solver.close()
+
+    # Ipopt takes fixed variables out of the problem, and not every version prices them.
+    y, z_lower, z_upper = info["mult_g"], info["mult_x_L"], info["mult_x_U"]
+    at, (j_rows, j_columns) = stack.evaluate(x), stack.jacobian_places
+    reduced = at.gradient + np.bincount(j_columns, at.jacobian * y[j_rows], len(x))
+    fixed = stack.x_lower == stack.x_upper
+    z_lower[fixed], z_upper[fixed] = np.maximum(reduced[fixed], 0), np.maximum(-reduced[fixed], 0)
+    message = info["status_msg"].decode().split(".")[0]
+    point = stack.point(x, y, z_lower, z_upper)
+    return Run(point, callbacks.iterations, info["status"] == _INFEASIBLE, message)
+
+
+class _Callbacks:
+    def __init__(self, stack: Stack, stop: Event) -> None:
+        self._stack, self._stop = stack, stop
+        self._last: tuple[Floats, Evaluation] | None = None
+        self.iterations = 0
+
+    def _at(self, x: Floats) -> Evaluation:
+        if self._last is None or not np.array_equal(x, self._last[0]):
+            self._last = x.copy(), self._stack.evaluate(x)
+        return self._last[1]
+
+    def objective(self, x: Floats) -> float:
+        return self._at(x).objective
+
+    def gradient(self, x: Floats) -> Floats:
+        return self._at(x).gradient
+
+    def constraints(self, x: Floats) -> Floats:
+        return self._at(x).excess
+
+    def jacobian(self, x: Floats) -> Floats:
+        return self._at(x).jacobian
+
+    def jacobianstructure(self) -> tuple[np.ndarray, ...]:
+        return self._stack.jacobian_places
+
+    def hessian(self, x: Floats, y: Floats, objective_weight: float) -> Floats:
+        return self._at(x).hessian(y, objective_weight)
+
+    def hessianstructure(self) -> tuple[np.ndarray, ...]:
+        return self._stack.hessian_places[::-1]  # Ipopt wants the lower triangle
+
+    def intermediate(self, mode: int, iteration: int, *progress: Any) -> bool:
+        self.iterations = iteration
+        return not self._stop.is_set()

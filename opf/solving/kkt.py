@@ -1,0 +1,83 @@
+"""The Newton system of an interior-point method, ordered once and then only refactored.
+
+[H + Σ    Jᵀ] [dx]   [r_x]
+[J       -D ] [dy] = [r_y]
+"""
+
+import numpy as np
+import qdldl
+from scipy.sparse import csc_array, csc_matrix, csr_array
+
+from cases.arrays import Floats
+from opf.nlp.stack import Stack
+
+# LDLᵀ without pivoting needs both diagonal blocks away from zero. Refinement takes the error out.
+PRIMAL_FLOOR = 1e-8
+DUAL_FLOOR = 1e-9
+
+
+class Kkt:
+    """Serves every `Stack` with the same pattern."""
+
+    def __init__(self, stack: Stack) -> None:
+        n, m = len(stack.x_lower), len(stack.is_equality)
+        self.variables = n
+        h_rows, h_columns = stack.hessian_places
+        j_rows, j_columns = stack.jacobian_places
+        h_ends = np.cumsum(np.bincount(h_columns, minlength=n))
+        j_ends = np.cumsum(np.bincount(j_rows, minlength=m))
+        self._jacobian = csr_array((np.zeros(len(j_rows)), j_columns, np.r_[0, j_ends]), (m, n))
+        self._transposed = self._jacobian.T
+
+        # In the upper triangle, column n + i is row i of J, and then its diagonal entry.
+        ends = np.r_[h_ends, len(h_rows) + j_ends + np.arange(1, m + 1)]
+        self._diagonal = ends - 1
+        self._hessian_size = len(h_rows)
+        self._jacobian_at = len(h_rows) + np.arange(len(j_rows)) + j_rows
+        indices = np.empty(ends[-1], dtype=np.int64)
+        indices[: len(h_rows)] = h_rows
+        indices[self._jacobian_at] = j_columns
+        indices[self._diagonal] = np.arange(n + m)
+        self._matrix = csc_matrix((np.zeros(ends[-1]), indices, np.r_[0, ends]), (n + m, n + m))
+        self._upper = csc_array(self._matrix, copy=False)
+        self._lower = self._upper.T
+        self._matrix.data = self._lower.data = self._upper.data
+        self._floor = np.r_[np.full(n, PRIMAL_FLOOR), np.full(m, -DUAL_FLOOR)]
+        self._solver: qdldl.Solver | None = None
+
+    def transposed_product(self, jacobian: Floats, y: Floats) -> Floats:
+        """Jᵀ·y"""
+        self._transposed.data = jacobian
+        return self._transposed @ y
+
+    def factor(self, hessian: Floats, jacobian: Floats, diagonal: Floats) -> None:
+        """`diagonal` is Σ, then -D."""
+        data = self._upper.data
+        data[: self._hessian_size] = hessian
+        data[self._jacobian_at] = jacobian
+        data[self._diagonal[self.variables :]] = 0
+        data[self._diagonal] += diagonal + self._floor
+        self._counted_twice = data[self._diagonal]
+        if self._solver is None:
+            try:
+                self._solver = qdldl.Solver(self._matrix, upper=True)
+            except RuntimeError as error:
+                raise FloatingPointError("a pivot is zero") from error
+        else:
+            self._solver.update(self._matrix, upper=True)
+
+    def solve(self, rhs: Floats, refinements: int = 0) -> Floats:
+        assert self._solver is not None
+        step = self._solver.solve(rhs)
+        for _ in range(refinements):
+            diagonal = self._counted_twice + self._floor
+            step += self._solver.solve(
+                rhs - self._upper @ step - self._lower @ step + diagonal * step
+            )
+        return step
+
+    def is_minimum(self) -> bool:
+        """Whether the Hessian is positive on the constraints' null space, by Sylvester's law."""
+        assert self._solver is not None
+        pivots = self._solver.factors()[1]
+        return bool((pivots > 0).sum() == self.variables and pivots.all())
