@@ -35,7 +35,7 @@ def flexible_study(master: Path, unlike: bool = False, limited: bool = False) ->
     """A third of the loads flexible, under the example's day and its scheme III.
 
     With `unlike`, no two have the same terms, so none can be pooled. With `limited`, each line
-    with flexible load beyond it is limited to its peak flow less a twentieth of that load.
+    with load to shed beyond it is limited to its peak flow less a twentieth of that load.
     """
     loads = read_circuit(master).devices
     rng = np.random.default_rng(0)
@@ -60,7 +60,8 @@ def flexible_study(master: Path, unlike: bool = False, limited: bool = False) ->
         .assign(lower_kw=0.45 * phase_kw, upper_kw=0.7 * phase_kw),
     }
     if limited:
-        study["lines"] = _tight_limits(master, {row["name"] for row in rows}, study["profiles"])
+        shed = {row["name"] for row in rows if row["kind"] != "transferable"}
+        study["lines"] = _tight_limits(master, shed, study["profiles"])
     return study
 
 

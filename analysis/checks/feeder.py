@@ -59,7 +59,7 @@ def _worst(condition: str, off_kw: Floats, item: str, labels: Sequence[Any]) -> 
     """The largest of (item, interval) residuals. One below zero holds; NaN never does."""
     off_kw = np.where(np.isnan(off_kw), np.inf, off_kw)
     k, t = np.unravel_index(np.argmax(off_kw), off_kw.shape)
-    where = f"interval {t + 1}, {item} {labels[k]}"
+    where = f"interval {t + 1}, {item} {labels[int(k)]}"
     return Condition(condition, max(float(off_kw[k, t]), 0.0), TOLERANCE_KW, where)
 
 

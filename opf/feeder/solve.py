@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from cases.arrays import Bools
 from cases.feeder.study import FeederStudy, Tariff
 from opf.feeder.bill import reserve_usage_kw, total_cost
 from opf.feeder.problem import Problem
 from opf.feeder.schedule import Schedule, joined
-from opf.feeder.sections import flow_range_kw
+from opf.feeder.screening import limits_that_can_bind, widened
 from opf.feeder.solver import Solver
 
 OVERLOAD_KW = 1e-6
@@ -48,6 +49,8 @@ def solve_scheme(
     if not solution.solved or solution.schedule is None:
         return solution
     billed = total_cost(solution.schedule, tariff)
+    if solution.status == "feasible":  # a solver that stops early may leave slack in the usages
+        return replace(solution, objective=billed)
     if not abs(billed - solution.objective) <= BILL_TOLERANCE * max(abs(billed), 1):
         reason = f"the objective is {solution.objective!r}, but the schedule's bill is {billed!r}"
         return Solution("failed", tariff, reason=reason)
@@ -59,8 +62,7 @@ def _real_time(study: FeederStudy, tariff: Tariff, solver: Solver) -> Solution:
     parts, schedules = [], []
     for period in range(len(tariff.base)):
         now, prices = study.during(period, previous_kw), tariff.during(period, previous_kw)
-        reach_kw = np.abs(flow_range_kw(now)).max(axis=(0, 2))
-        part = _horizon(now, prices, solver, reach_kw > study.feeder.network.limit_kw)
+        part = _horizon(now, prices, solver, limits_that_can_bind(now))
         if part.schedule is None:
             return replace(part, tariff=tariff, reason=f"in period {period + 1}, {part.reason}")
         previous_kw = reserve_usage_kw(now, prices, part.schedule.draw_kw)[:, 0]
@@ -82,8 +84,9 @@ def _horizon(study: FeederStudy, tariff: Tariff, solver: Solver, watched: Bools)
     elastic, rounds = False, 0
     while True:
         rounds += 1
-        problem = Problem(study, None if elastic else tariff, watched)
-        status, objective = _optimise(problem, solver)
+        with PauseGC():  # collections take a third of the time that a large model takes to build
+            problem = Problem(study, None if elastic else tariff, watched)
+            status, objective = _optimise(problem, solver)
         if status == "infeasible" and watched.any() and not elastic:
             elastic = True
             continue
@@ -92,7 +95,7 @@ def _horizon(study: FeederStudy, tariff: Tariff, solver: Solver, watched: Bools)
         schedule = problem.flexibility.schedule()
         overloaded = schedule.overload_kw.max(axis=1) > OVERLOAD_KW
         if (overloaded & ~watched).any():
-            watched = watched | overloaded
+            watched = widened(watched, schedule, overloaded, rounds)
         elif overloaded.any() != elastic or (elastic and status != "optimal"):
             return Solution("failed", tariff, reason="the solver could not settle the line limits")
         elif elastic:

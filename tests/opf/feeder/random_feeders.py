@@ -15,7 +15,7 @@ def random_study(seed, basis="capacity", padding=False, periods=3, limits=True):
     pick = lambda *options: options[rng.integers(len(options))]  # noqa: E731
     step, count = pick(0.25, 0.5, 1.0), pick(1, 2, 2)
     lines = [
-        Line(str(rng.integers(bus)), str(bus), "abc", pick(np.inf, 25, 40) if limits else np.inf)
+        Line(str(rng.integers(bus)), str(bus), "abc", pick(np.inf, 32, 55) if limits else np.inf)
         for bus in range(1, 5)
     ]
     profiles = {name: rng.uniform(0.1, 1.4, periods * count) for name in "pqr"}
@@ -110,10 +110,10 @@ def reference_optimum(study, exact=True):
                         power[s] = power[s] + arrives
                         served = served + device.efficiency * arrives
                 rows.append((served, kw, kw))
-        bus = device.bus
+        bus, sign = device.bus, -1 if device.kind == "renewable" else 1
         while bus is not None:
             for (x, share), t in itertools.product(phase_power(device).items(), range(intervals)):
-                flow[bus, x, t] += (-1 if device.kind == "renewable" else 1) * share * power[t]
+                flow[bus, x, t] = flow[bus, x, t] + sign * share * power[t]
             bus = above.get(bus)
     for line, x, t in itertools.product(study.feeder.network.lines, "abc", range(intervals)):
         rows.append((flow[line.to_bus, x, t], -line.limit_kw, line.limit_kw))
