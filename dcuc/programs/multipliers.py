@@ -1,0 +1,121 @@
+"""The set of all optimal multipliers, where the optimum does not pin them down.
+
+They are y + directions·z for every z with signs·z ≤ room: the directions keep the free variables
+stationary, and the inequalities keep every multiplier of a limit or bound non-negative.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+from cases.arrays import Bools, Floats, Ints
+from dcuc.programs.program import TOUCHING, NoOptimum, Point, Program
+from dcuc.programs.simplex import Simplex
+
+NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True)
+class Freedom:
+    directions: Floats
+    """(row, direction), orthonormal; no columns when the multipliers are unique."""
+    signs: Floats
+    room: Floats
+
+    def reach(self, weights: Floats) -> tuple[float, float]:
+        """How far weights·y can fall and rise."""
+        slope = weights @ self.directions
+        if np.abs(slope).max(initial=0) < 100 * NEGLIGIBLE:
+            return 0.0, 0.0
+        return -self._most(-slope), self._most(slope)
+
+    def _most(self, slope: Floats) -> float:
+        try:
+            return float(slope @ _maximise(slope, np.inf, self.signs, self.room))
+        except NoOptimum:
+            return np.inf
+
+
+def freedom(program: Program, point: Point) -> Freedom:
+    at_lower = point.x - program.lower < TOUCHING
+    at_upper = program.upper - point.x < TOUCHING
+    met = np.flatnonzero(program.is_equality | (program.slack(point.x) < TOUCHING))
+    rows = program.matrix[met]
+    null = _left_null_space(rows[:, np.flatnonzero(~at_lower & ~at_upper)])
+    if not null.shape[1]:
+        return Freedom(np.zeros((len(point.y), 0)), np.zeros((0, 0)), np.zeros(0))
+
+    bounded, limits = at_lower != at_upper, ~program.is_equality[met]
+    side = np.where(at_upper, 1.0, -1.0)
+    signs = np.vstack([-null[limits], (side[:, None] * (rows.T @ null))[bounded]])
+    room = np.r_[point.y[met][limits], (-side * program.reduced_cost(point))[bounded]]
+    signs[np.abs(signs) < NEGLIGIBLE] = 0
+    matters = signs.any(axis=1)
+    signs, room = signs[matters], np.maximum(room[matters], 0)
+    tight = signs[room < TOUCHING]
+    open_directions = _null_space(tight[_always_tight(tight)])
+    directions = np.zeros((len(point.y), open_directions.shape[1]))
+    directions[met] = null @ open_directions
+    return Freedom(directions, signs @ open_directions, room)
+
+
+def independent_parts(matrix: sparse.csr_array) -> list[tuple[Ints, Ints]]:
+    """The rows and the columns of each block that shares no entry with the others."""
+    rows, columns = matrix.shape
+    starts = np.r_[matrix.indptr, np.full(columns, matrix.nnz)]
+    graph = sparse.csr_array((matrix.data, matrix.indices + rows, starts), (rows + columns,) * 2)
+    part = connected_components(graph, directed=False)[1]
+    order = np.argsort(part, kind="stable")
+    members = np.split(order, np.flatnonzero(np.diff(part[order])) + 1)
+    return [(each[each < rows], each[each >= rows] - rows) for each in members if each[0] < rows]
+
+
+def _left_null_space(matrix: sparse.csr_array) -> Floats:
+    found = [np.zeros((matrix.shape[0], 0))]
+    for rows, columns in independent_parts(matrix):
+        if len(rows) == 1 and len(columns):
+            continue
+        null = _null_space(matrix[rows][:, columns].toarray().T)
+        found.append(np.zeros((matrix.shape[0], null.shape[1])))
+        found[-1][rows] = null
+    return np.hstack(found)
+
+
+def _null_space(matrix: Floats) -> Floats:
+    count = matrix.shape[1]
+    if not matrix.size:
+        return np.eye(count)
+    triangle, order = linalg.qr(matrix, mode="r", pivoting=True, check_finite=False)
+    rank = int((np.abs(np.diag(triangle)) > NEGLIGIBLE).sum())
+    null = np.zeros((count, count - rank))
+    if rank == count:
+        return null
+    null[order[rank:]] = np.eye(count - rank)
+    null[order[:rank]] = -linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
+    return np.linalg.qr(null)[0]
+
+
+def _always_tight(cone: Floats) -> Bools:
+    """The rows of cone·z ≤ 0 that no z makes negative."""
+    rows, columns = cone.shape
+    if not rows:
+        return np.zeros(0, dtype=bool)
+    cone = cone / np.abs(cone).max(axis=1, keepdims=True)
+    gain = np.r_[np.zeros(columns), np.ones(rows)]
+    reach = np.r_[np.full(columns, 1e6), np.ones(rows)]
+    matrix = sparse.hstack([sparse.csr_array(cone), sparse.eye_array(rows)])
+    return _maximise(gain, reach, matrix, np.zeros(rows), floor=reach * (gain - 1))[columns:] < 0.5
+
+
+def _maximise(
+    gain: Floats,
+    reach: Floats | float,
+    matrix: Floats | sparse.sparray,
+    bound: Floats,
+    floor: Floats | float = -np.inf,
+) -> Floats:
+    zero = np.zeros(len(gain))
+    rows = sparse.csr_array(matrix), bound, np.zeros(len(bound), dtype=bool)
+    return Simplex().solve(Program(-gain, zero, zero + floor, zero + reach, *rows)).x
