@@ -84,7 +84,7 @@ def _horizon(study: FeederStudy, tariff: Tariff, solver: Solver, watched: Bools)
     elastic, rounds = False, 0
     while True:
         rounds += 1
-        with PauseGC():  # collections take a third of the time that a large model takes to build
+        with PauseGC():  # a large model is many objects and no garbage
             problem = Problem(study, None if elastic else tariff, watched)
             status, objective = _optimise(problem, solver)
         if status == "infeasible" and watched.any() and not elastic:
