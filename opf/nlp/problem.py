@@ -61,6 +61,11 @@ class Links:
         products = self.weight * x[self.hour, self.column]
         return np.bincount(self.row, products, len(self.upper)) - self.upper
 
+    def last_hours(self) -> Ints:
+        last = np.zeros(len(self.upper), dtype=np.int64)
+        np.maximum.at(last, self.row, self.hour)
+        return last
+
     def during(self, hours: Ints, periods: int, budget_share: float) -> "Links":
         position = np.full(periods, -1)
         position[hours] = np.arange(len(hours))

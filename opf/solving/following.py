@@ -6,6 +6,7 @@ does not converge quickly to a certified minimum gives up, and leaves the proble
 """
 
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,33 @@ from opf.nlp.stack import Evaluation, Stack
 from opf.solving.certificate import TOLERANCE, multiplier_level
 from opf.solving.kkt import Kkt
 
-P = dict(mu0=1e-5, its=60, tau=0.99, mumin=1e-11, ref=1, gain=0.0, show=False, split=True, tol=1e-2)
+P = dict(tau=0.99999, mumin=1e-11, ref=0, refmu=0, gon=1, gs=0.9, show=False, tol=1e-2)
 _FIXED = 1e30  # on the diagonal, it holds a variable still
 # A multiplier that moves this many times as far as its row's bound is pinned by the barrier alone.
 _LOOSE = 1e5
+
+
+class Pace(NamedTuple):
+    barrier: float
+    """Where s·z restarts, against the multipliers' level."""
+    patience: int
+    """Steps without real progress before giving up."""
+    convexify: bool
+
+
+WARM = [Pace(1e-4, 20, False), Pace(1e-2, 30, True)]
+COLD = Pace(1.0, 30, True)
+
+
+class _Step(NamedTuple):
+    dx: Floats
+    dy: Floats
+    ds: Floats
+    dz: Floats
+
+    def reach(self, s: Floats, z: Floats) -> tuple[float, float]:
+        """The longest primal and dual steps, up to 1, that keep s and z from turning negative."""
+        return 1 / -(self.ds / s).min(initial=-1), 1 / -(self.dz / z).min(initial=-1)
 
 
 class Path:
@@ -41,51 +65,62 @@ class Path:
         self.y = stack.multipliers(start)
         z_lower, z_upper = start.z_lower.ravel()[below], start.z_upper.ravel()[above]
         self.z = np.concatenate([z_lower, z_upper, self.y[self.limits]])
-        self.iterations = 0
+        self.iterations, self._damping = 0, 0.0
         self._evaluate()
         self.s = np.maximum(-self.g, 0)
 
-    def follow(self, stop: Event) -> Point | None:
+    def follow(self, pace: Pace, stop: Event) -> Point | None:
         """The neighbouring minimum, or None if it was not reached."""
         try:
             with np.errstate(all="raise", under="ignore"):
-                return self._follow(stop)
+                return self._follow(pace, stop)
         except FloatingPointError:
             return None
 
-    def examine(self) -> np.ndarray:
-        """Which rows' multipliers are unique here. Leaves the system factored at this point."""
-        s, z = np.maximum(self.s, 1e-14), np.maximum(self.z, 1e-20)
-        self._factor(z / s)
-        probe = np.zeros(self.n + len(self.y))
-        probe[self.n + self.equalities] = np.random.default_rng(0).normal(size=len(self.equalities))
-        response = self.kkt.solve(probe)[self.n :]
-        return np.abs(response) < _LOOSE * multiplier_level(self.y[self.equalities])
+    def examined(self) -> Point:
+        """This point, knowing which of its multipliers are unique. Leaves the system factored."""
+        self._error()
+        z = self.z[: self.k]
+        z_lower, z_upper = (self._on_variables(z * (self.sign == side)) for side in (-1, 1))
+        z_lower[self.fixed] = np.maximum(self.reduced[self.fixed], 0)
+        z_upper[self.fixed] = np.maximum(-self.reduced[self.fixed], 0)
+        point = self.stack.point(self.x, self.y, z_lower, z_upper)
 
-    def _follow(self, stop: Event) -> Point | None:
-        level = multiplier_level(self.y[self.equalities])
-        if self._error(level) > P["tol"]:
-            self._recentre(level * P["mu0"])
-        while (error := self._error(level)) > P["tol"]:
-            if self.iterations >= P["its"] or stop.is_set() or error > 1e16:
-                return None
-            self._step(level)
-            level = multiplier_level(self.y[self.equalities])
-        unique = self.examine()
+        # Nudge every equality's bound at random, and see how far the multipliers move.
+        self._factor(np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14))
+        nudge = np.zeros(self.n + len(self.y))
+        nudge[self.n + self.equalities] = np.random.default_rng(0).normal(size=len(self.equalities))
+        firm = np.abs(self.kkt.solve(nudge, 1)[self.n :]) < _LOOSE * self.level
+        point.unique[:, self.stack.problem.rows] = self.stack.by_hour(firm)
+        return point
+
+    def _follow(self, pace: Pace, stop: Event) -> Point | None:
+        if self._error() > P["tol"]:
+            self._recentre(self.level * pace.barrier)
+        best, since = np.inf, 0
+        while (error := self._error()) > P["tol"]:
+            best, since = (error, 0) if error < 0.7 * best else (best, since + 1)
+            if since > pace.patience or stop.is_set():
+                if error > 0.5:
+                    return None
+                break
+            self._step(pace)
+        point = self.examined()
         if not self.kkt.is_minimum():
             if P["show"]:
                 print("inertia")
             return None
-        return self._point(unique)
+        return point
 
     def _evaluate(self) -> None:
         self.at: Evaluation = self.stack.evaluate(self.x)
         distance = self.sign * (self.x[self.bounded] - self.bound)
         self.g = np.concatenate([distance, self.at.excess[self.limits]])
 
-    def _error(self, level: float) -> float:
+    def _error(self) -> float:
         """The largest residual, as a share of what the certificate allows."""
         self.y[self.limits] = self.z[self.k :]
+        level = self.level = multiplier_level(self.y[self.equalities])
         self.reduced = self.at.gradient + self.kkt.transposed_product(self.at.jacobian, self.y)
         self.dual = self.reduced + self._on_variables(self.sign * self.z[: self.k])
         self.dual[self.fixed] = 0
@@ -102,39 +137,65 @@ class Path:
         self.s = np.maximum(np.abs(self.g), mu / np.maximum(self.z, np.sqrt(mu)))
         self.z = np.maximum(self.z, mu / self.s)
 
-    def _step(self, level: float) -> None:
-        s, z = self.s, self.z
+    def _step(self, pace: Pace) -> None:
+        s, z, count = self.s, self.z, max(len(self.s), 1)
         self._factor(z / s)
-        mu = s @ z / max(len(s), 1)
-        _, _, ds, dz = self._direction(np.zeros(len(s)), 0)
-        a, b = _reach(s, ds), _reach(z, dz)
-        predicted = (s + a * ds) @ (z + b * dz) / max(len(s), 1)
-        target = max(mu * min(predicted / mu, 1) ** 3, level * P["mumin"]) if len(s) else 0
-        dx, dy, ds, dz = self._direction(target - ds * dz * (min(a, b) ** P["gain"]), P["ref"])
-        keep = max(P["tau"], 1 - mu / level) if P.get("adapt") else P["tau"]
-        a, b = _reach(keep * s, ds), _reach(keep * z, dz)
-        if not P["split"]:
-            a = b = min(a, b)
+        if pace.convexify:
+            self._convexify(z / s)
+        mu = s @ z / count + 1e-300
+        predictor = self._direction(np.zeros(len(s)))
+        a, b = predictor.reach(s, z)
+        predicted = (s + a * predictor.ds) @ (z + b * predictor.dz) / count
+        barrier = max(mu * min(predicted / mu, 1) ** 3, self.level * P["mumin"])
+        # The second-order term is only as good as the predictor was long.
+        target = barrier - min(a, b) * predictor.ds * predictor.dz
+        step = self._direction(target, P["ref"] + (mu < P["refmu"]))
+        a, b = step.reach(s, z)
+        for _ in range(P["gon"]):
+            if min(a, b) > P["gs"]:
+                break
+            products = (s + min(1, 1.5 * a + 0.2) * step.ds) * (z + min(1, 1.5 * b + 0.2) * step.dz)
+            outlying = np.clip(products, barrier / 10, barrier * 10) - products
+            target = target + np.maximum(outlying, -10 * barrier)
+            centred = self._direction(target, P["ref"] + (mu < P["refmu"]))
+            if sum(reach := centred.reach(s, z)) < 1.01 * (a + b):
+                break
+            step, (a, b) = centred, reach
+        keep = np.clip(1 - mu / self.level, 0.99, P["tau"])
+        a, b = keep * a, keep * b
         if P["show"]:
             print(
                 self.iterations,
                 "%.1e %.1e %.1e" % self.errors,
-                f"mu {mu:.1e} a {a:.3f} b {b:.3f} dx {np.abs(dx).max():.1e}",
+                f"mu {mu:.1e} a {a:.3f} b {b:.3f} dx {np.abs(step.dx).max():.1e}",
                 self.kkt.is_minimum(),
+                self._damping,
             )
-        self.x, self.s = self.x + a * dx, s + a * ds
-        self.y, self.z = self.y + b * dy, z + b * dz
+        self.x, self.s = self.x + a * step.dx, s + a * step.ds
+        self.y, self.z = self.y + b * step.dy, z + b * step.dz
         self.iterations += 1
         self._evaluate()
 
-    def _factor(self, stiffness: Floats) -> None:
+    def _convexify(self, stiffness: Floats) -> None:
+        """Add to the Hessian's diagonal until the step leads to a minimum, not to a saddle."""
+        self._damping /= 4
+        while not self.kkt.is_minimum():
+            self._damping = max(self._damping, 1e-4)
+            self._factor(stiffness, self._damping)
+            if self.kkt.is_minimum():
+                return
+            self._damping *= 8
+            if self._damping > 1e8:
+                raise FloatingPointError("the Hessian cannot be made convex")
+
+    def _factor(self, stiffness: Floats, damping: float = 0.0) -> None:
         diagonal = np.zeros(self.n + len(self.y))
-        diagonal[: self.n] = self._on_variables(stiffness[: self.k])
+        diagonal[: self.n] = self._on_variables(stiffness[: self.k]) + damping
         diagonal[self.fixed] = _FIXED
         diagonal[self.n + self.limits] = -1 / stiffness[self.k :]
         self.kkt.factor(self.at.hessian(self.y, 1.0), self.at.jacobian, diagonal)
 
-    def _direction(self, target: Floats, refinements: int) -> tuple[Floats, Floats, Floats, Floats]:
+    def _direction(self, target: Floats, refinements: int = 0) -> _Step:
         """The Newton step toward s·z = `target`, with the bounds' s and z eliminated."""
         n, k, s, z = self.n, self.k, self.s, self.z
         pull = target + z * self.g
@@ -148,21 +209,7 @@ class Path:
         moved = self.sign * dx[self.bounded]
         dz = np.concatenate([(pull[:k] + z[:k] * moved) / s[:k], dy[self.limits]])
         ds = np.concatenate([-self.g[:k] - moved, (target[k:] - s[k:] * dz[k:]) / z[k:]]) - s
-        return dx, dy, ds, dz
+        return _Step(dx, dy, ds, dz)
 
     def _on_variables(self, by_bound: Floats) -> Floats:
         return np.bincount(self.bounded, by_bound, self.n)
-
-    def _point(self, unique: np.ndarray) -> Point:
-        z = self.z[: self.k]
-        z_lower, z_upper = (self._on_variables(z * (self.sign == side)) for side in (-1, 1))
-        z_lower[self.fixed] = np.maximum(self.reduced[self.fixed], 0)
-        z_upper[self.fixed] = np.maximum(-self.reduced[self.fixed], 0)
-        point = self.stack.point(self.x, self.y, z_lower, z_upper)
-        point.unique[:, self.stack.problem.rows] = self.stack.by_hour(unique)
-        return point
-
-
-def _reach(value: Floats, change: Floats) -> float:
-    """The longest step, up to 1, that keeps `value` from falling below zero."""
-    return 1 / max(1.0, -float((change / value).min(initial=0)))

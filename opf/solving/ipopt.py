@@ -1,8 +1,12 @@
 """One solve in Ipopt, through cyipopt's own interface, so that any build of it serves."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from threading import Event, Lock
+from types import SimpleNamespace
 from typing import Any
 
 import cyipopt
@@ -21,12 +25,12 @@ DEFAULTS: dict[str, Any] = {
     "constr_viol_tol": 1e-8,
     "compl_inf_tol": 1e-9,
     "dual_inf_tol": 1e-7,
-    "bound_relax_factor": 1e-10,
+    "bound_relax_factor": 0.0,
     "honor_original_bounds": "no",
     "mumps_pivot_order": 0,
     "max_iter": 500,
 }
-_INFEASIBLE = 2
+_INVALID_OPTION = -12
 _ONE_AT_A_TIME = Lock()  # MUMPS is not thread-safe
 
 
@@ -34,8 +38,6 @@ _ONE_AT_A_TIME = Lock()  # MUMPS is not thread-safe
 class Run:
     point: Point
     iterations: int
-    infeasible: bool
-    """Whether Ipopt stopped at a point of local infeasibility."""
     message: str
 
 
@@ -70,8 +72,49 @@ def run_ipopt(stack: Stack, start: Floats | Point, options: Mapping[str, Any], s
     fixed = stack.x_lower == stack.x_upper
     z_lower[fixed], z_upper[fixed] = np.maximum(reduced[fixed], 0), np.maximum(-reduced[fixed], 0)
     message = info["status_msg"].decode().split(".")[0]
+    if info["status"] in (0, 1):
+        message = "converged, but short of the certificate"
     point = stack.point(x, y, z_lower, z_upper)
-    return Run(point, callbacks.iterations, info["status"] == _INFEASIBLE, message)
+    return Run(point, callbacks.iterations, message)
+
+
+def typed_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's options, each in the type that Ipopt wants. Raises ValueError for a wrong one."""
+    typed = {}
+    for name, value in given.items():
+        for kind in (int, float, str):
+            with suppress(TypeError, ValueError, OverflowError):
+                typed[name] = _tried(name, kind(str(value)))
+                break
+        else:
+            raise ValueError(f"this build of Ipopt does not take {name}={value}")
+    return typed
+
+
+def _tried(name: str, value: Any) -> Any:
+    """Ipopt only finds out that a linear solver is missing when it solves, so solve min x²."""
+    square = SimpleNamespace(objective=lambda x: x[0] ** 2, gradient=lambda x: 2 * x)
+    solver = cyipopt.Problem(n=1, m=0, problem_obj=square, lb=[-2], ub=[2])
+    with _ONE_AT_A_TIME, _silence():
+        solver.add_option(name, value)
+        for quiet in ("sb", "print_level", "option_file_name"):
+            solver.add_option(quiet, DEFAULTS[quiet])
+        if solver.solve(np.ones(1))[1]["status"] == _INVALID_OPTION:
+            raise ValueError
+    return value
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Ipopt answers a wrong option with pages of its manual, straight to the terminal."""
+    kept = os.dup(1)
+    try:
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 class _Callbacks:

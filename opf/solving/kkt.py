@@ -16,6 +16,9 @@ PRIMAL_FLOOR = 1e-8
 DUAL_FLOOR = 1e-9
 
 
+Q = dict(p=1e-8, d=1e-9, pe=1e-11, de=1e-13)
+
+
 class Kkt:
     """Serves every `Stack` with the same pattern."""
 
@@ -42,7 +45,11 @@ class Kkt:
         self._upper = csc_array(self._matrix, copy=False)
         self._lower = self._upper.T
         self._matrix.data = self._lower.data = self._upper.data
-        self._floor = np.r_[np.full(n, PRIMAL_FLOOR), np.full(m, -DUAL_FLOOR)]
+        sq = stack.evaluate(stack.problem.starts["smooth"].ravel()).jacobian ** 2
+        self._floor = np.r_[
+            Q["p"] + Q["pe"] * np.bincount(j_columns, sq, n),
+            -Q["d"] - Q["de"] * np.bincount(j_rows, sq, m),
+        ]
         self._solver: qdldl.Solver | None = None
 
     def transposed_product(self, jacobian: Floats, y: Floats) -> Floats:

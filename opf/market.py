@@ -1,0 +1,121 @@
+"""Clear a study in AC, and turn the certified point into the result's tables."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cases.errors import InputError, listing
+from cases.price_reference import reference_weights
+from cases.result import Progress, Result, no_progress
+from cases.result_tables import bid_table, branch_table, bus_table, generator_tables, market_totals
+from cases.settings import checked, choice
+from cases.study import Study
+from opf.diagnosis import diagnose
+from opf.nlp.problem import Point
+from opf.price_parts import price_parts
+from opf.solving.horizon import Solution, available_threads, solve_by_hours, solve_stacked
+from opf.solving.ladder import Job
+from opf.welfare import Welfare, welfare_problem
+
+
+@dataclass
+class Chain:
+    """Hands each optimum on to the next, similar study, as its start."""
+
+    threads: int = field(default_factory=available_threads)
+    last: Point | None = None
+
+
+def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None = None) -> Result:
+    settings, chain = study.settings, chain or Chain()
+    methods = choice("follow", "ipopt", "stacked")
+    method = checked("method", settings.get("method", "follow"), "--method", methods)
+    reference_weights(
+        study, study.fixed_mw[:1]
+    )  # a wrong --reference-bus is refused before the solve
+    job = Job(follow=method == "follow", ipopt_options=_ipopt_options(study))
+    welfare = welfare_problem(study)
+    if method == "stacked":
+        solution = solve_stacked(welfare.problem, job, progress)
+    else:
+        solution = solve_by_hours(welfare.problem, job, progress, chain.threads, chain.last)
+    chain.last = solution.point
+
+    summary: dict[str, Any] = {"model": "ac", "solver": _account(method, solution)}
+    if solution.point is not None:
+        progress("Pricing", 0, 0)
+        return _solved(welfare, solution, summary)
+    if solution.infeasible:
+        message, table = diagnose(welfare.market.model, welfare.problem, solution.infeasible)
+        summary |= {"status": "infeasible", "message": message}
+        return Result(summary, {"diagnosis": table}, study.inputs)
+    return Result(summary | {"status": "failed", "message": _gave_up(solution)}, {}, study.inputs)
+
+
+def _solved(welfare: Welfare, solution: Solution, summary: dict[str, Any]) -> Result:
+    study, point = welfare.market.study, solution.point
+    assert point is not None and solution.residuals is not None
+    outcome = welfare.outcome(point)
+    columns, buses = outcome.columns, outcome.columns["buses"]
+    buses.update(price_parts(welfare, point, buses["load_mw"]))
+    for kind, column in (("real", "unique_p"), ("reactive", "unique_q")):
+        if not buses[column].all():
+            hours, at = (np.flatnonzero(~buses[column].all(axis=k)) for k in (1, 0))
+            outcome.notes.append(
+                f"The {kind} price is not unique at bus {listing(study.network.buses.numbers[at], 5)} "
+                f"in hour {listing(hours + 1, 5)}: one more unit costs more than one less saves. "
+                f"See {column} in buses.csv."
+            )
+    if np.isnan(buses["loss"]).any():
+        outcome.notes.append("Where the power flow is singular, prices are not split into parts.")
+    tables = {
+        "buses": bus_table(study, **buses),
+        **generator_tables(study, **columns["generators"]),
+        "branches": branch_table(study, **columns["branches"]),
+        "bids": bid_table(study, **columns["bids"]),
+    }
+    summary = {
+        "status": "optimal",
+        **market_totals(study, columns),
+        **outcome.summary,
+        **summary,
+        "residuals": asdict(solution.residuals),
+        "notes": outcome.notes,
+    }
+    return Result(summary, tables, study.inputs)
+
+
+def _account(method: str, solution: Solution) -> dict[str, Any]:
+    attempts = solution.attempts
+    return {
+        "method": method,
+        "iterations": sum(attempt.iterations for attempt in attempts),
+        "hours_by_ipopt": sorted({int(h) + 1 for a in attempts if a.by_ipopt for h in a.hours}),
+        "hours_joined": (solution.joined + 1).tolist(),
+        "retries": [
+            {"hours": (attempt.hours + 1).tolist(), "failed": attempt.failures}
+            for attempt in attempts
+            if attempt.failures
+        ],
+    }
+
+
+def _gave_up(solution: Solution) -> str:
+    stuck = next(attempt for attempt in solution.attempts if not attempt.solved)
+    return (
+        f"the solver did not converge in hour {listing(stuck.hours + 1)}, and found no proof that "
+        f"the study is infeasible. Its last attempt was {stuck.failures[-1]}. Look for extreme "
+        "values in the case, or a cost with no lower bound"
+    )
+
+
+def _ipopt_options(study: Study) -> dict[str, Any]:
+    if not study.settings.get("ipopt"):
+        return {}
+    from opf.solving.ipopt import typed_options
+
+    try:
+        return typed_options(study.settings["ipopt"])
+    except ValueError as cause:
+        raise InputError(f"--ipopt: {cause}") from None

@@ -1,0 +1,99 @@
+"""The elastic problem: let every row and link give way at a cost, and minimise that cost.
+
+Its optimum is zero where the problem is feasible. Otherwise its slacks say where the problem
+fails, and its multipliers say which limits are in the way.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats
+from opf.nlp.problem import Links, Point, Problem
+from opf.nlp.terms import OBJECTIVE, Linear, Term
+
+# An equality gives way first, so that a shortage shows as power that is missing at a bus.
+_EQUALITY_COST, _LIMIT_COST = 1.0, 10.0
+_TRACE = 1e-6  # of the linear costs is kept, to hold down variables that nothing else bounds
+NEGLIGIBLE = 1e-5
+
+
+@dataclass(frozen=True)
+class Violation:
+    point: Point
+    """The original variables, with the elastic problem's multipliers."""
+    rows: Floats
+    """(hour, row) value less bound, where it had to give way."""
+    links: Floats
+
+    @property
+    def is_real(self) -> bool:
+        return bool(max(np.abs(self.rows).max(), self.links.max(initial=0)) > NEGLIGIBLE)
+
+
+class Elastic:
+    def __init__(self, original: Problem) -> None:
+        self._original = original
+        hours, first = original.hours, original.variables
+        equalities = np.flatnonzero(original.is_equality)
+        self._rows = np.r_[original.rows, equalities]
+        self._sign = np.repeat([-1.0, 1.0], [len(original.rows), len(equalities)])
+        links, slots = self._with_slacks(original.links, first + len(self._rows))
+
+        count = len(self._rows) + slots
+        columns = first + np.arange(count)
+        cost = np.full(count, _LIMIT_COST)
+        cost[: len(self._rows)][original.is_equality[self._rows]] = _EQUALITY_COST
+        slacks = Linear(
+            np.r_[self._rows, np.full(count, OBJECTIVE)],
+            np.r_[columns[: len(self._rows)], columns],
+            np.tile(np.r_[self._sign, cost], (hours, 1)),
+        )
+
+        def widened(hourly: Floats, value: float) -> Floats:
+            return np.hstack([hourly, np.full((hours, count), value)])
+
+        kept = (_without_cost(term) for term in original.terms)
+        self.problem = replace(
+            original,
+            terms=(slacks, *(term for term in kept if len(term.rows))),
+            x_lower=widened(original.x_lower, 0),
+            x_upper=widened(original.x_upper, np.inf),
+            starts={name: widened(start, 0.01) for name, start in original.starts.items()},
+            links=links,
+            _shared={},
+        )
+
+    def violation(self, point: Point) -> Violation:
+        original, n = self._original, self._original.variables
+        rows = np.zeros(original.bound.shape)
+        np.add.at(
+            rows, (slice(None), self._rows), -self._sign * point.x[:, n : n + len(self._rows)]
+        )
+        own = replace(
+            point, x=point.x[:, :n], z_lower=point.z_lower[:, :n], z_upper=point.z_upper[:, :n]
+        )
+        links = original.links
+        return Violation(own, rows, links.active * np.maximum(links.excess(own.x), 0))
+
+    @staticmethod
+    def _with_slacks(links: Links, first: int) -> tuple[Links, int]:
+        """Each active link takes a slack from its last hour. Returns how many an hour needs."""
+        active = np.flatnonzero(links.active)
+        hour = links.last_hours()[active]
+        slot = pd.Series(hour).groupby(hour).cumcount().to_numpy()
+        widened = replace(
+            links,
+            row=np.r_[links.row, active],
+            hour=np.r_[links.hour, hour],
+            column=np.r_[links.column, first + slot],
+            weight=np.r_[links.weight, np.full(len(active), -1.0)],
+        )
+        return widened, int(slot.max(initial=-1)) + 1
+
+
+def _without_cost(term: Term) -> Term:
+    if isinstance(term, Linear):
+        return replace(term, weight=term.weight * np.where(term.rows == OBJECTIVE, _TRACE, 1))
+    return term.only(term.rows != OBJECTIVE)

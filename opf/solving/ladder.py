@@ -1,0 +1,193 @@
+"""Solve one part of a problem: by the quickest way first, then by ever more patient ones.
+
+Every answer has passed the certificate, with all of the part's rows, before it is returned.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from cases.arrays import Bools, Ints
+from opf.nlp.problem import Point, Problem
+from opf.nlp.stack import Stack
+from opf.solving.certificate import residuals, row_excess, touched
+from opf.solving.elastic import Elastic, Violation
+from opf.solving.following import COLD, WARM, Path
+from opf.solving.kkt import Kkt
+
+_ADAPTIVE = {"mu_strategy": "adaptive"}
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+
+
+def _warm(push: float, barrier: float, iterations: int) -> dict[str, Any]:
+    pushes = {f"warm_start_{name}": push for name in _PUSHES}
+    return {**pushes, "mu_init": barrier, "max_iter": iterations}
+
+
+# (what the summary calls it, the start, Ipopt's options)
+COLD_RUNGS: tuple[tuple[str, str, dict[str, Any]], ...] = (
+    ("adaptive barrier", "smooth", {**_ADAPTIVE, "max_iter": 300}),
+    ("monotone barrier from the case's own point", "case", {}),
+    ("monotone barrier", "smooth", {"obj_scaling_factor": 1.0, "bound_relax_factor": 1e-9}),
+    (
+        "flat start, unscaled, careful pivots",
+        "flat",
+        {**_ADAPTIVE, "nlp_scaling_method": "none", "mumps_pivtol": 1e-3, "max_iter": 2000},
+    ),
+)
+
+
+@dataclass
+class Job:
+    """What all solves of one run share."""
+
+    follow: bool = True
+    ipopt_options: Mapping[str, Any] = field(default_factory=dict)
+    stop: Event = field(default_factory=Event)
+
+
+@dataclass
+class Attempt:
+    """The end of one part's solve."""
+
+    hours: Ints
+    point: Point | None = None
+    violation: Violation | None = None
+    """The least violation, if the part is infeasible."""
+    solved: bool = False
+    by_ipopt: bool = False
+    iterations: int = 0
+    failures: list[str] = field(default_factory=list)
+
+
+class Ladder:
+    """Solves parts of `whole` one after another, and keeps what the next can use again: the rows
+    worth watching, and the ordering of the Newton system. One thread may use it at a time."""
+
+    def __init__(self, whole: Problem, job: Job, watched: Bools | None = None) -> None:
+        self.whole, self.job = whole, job
+        self._relaxed = whole if watched is None else whole.watching(watched)
+        self._kkt: Kkt | None = None
+        self._diagnose = True
+
+    @property
+    def watched(self) -> Bools:
+        return self._relaxed.watched
+
+    def solve(
+        self, hours: Ints, start: Point | None, budget_share: float = 1.0, confirm: bool = False
+    ) -> Attempt:
+        """Every call must be for as many hours. With `confirm`, Ipopt has the last word."""
+        attempt = Attempt(hours)
+        full = self.whole.during(hours, budget_share)
+        if start is None and not self.job.follow:
+            self._watch(np.isinf(self.whole.margin))
+        while not self.job.stop.is_set():
+            part = self._relaxed.during(hours, budget_share)
+            point = self._follow(part, start, attempt) if self.job.follow else None
+            if point is not None and confirm:
+                self._watch((row_excess(full, point.x) > -full.margin).any(axis=0))
+                part = self._relaxed.during(hours, budget_share)
+                point = (
+                    self._ipopt("confirmation", part, point, _warm(1e-12, 1e-9, 15), attempt)
+                    or point
+                )
+            if point is None and start is not None:
+                point = self._ipopt("warm start", part, start, _warm(1e-3, 1e-2, 150), attempt)
+            if point is None:
+                point = self._from_cold(part, full, attempt)
+            if point is None:
+                break
+            excess = row_excess(full, point.x).max(axis=0)
+            broken = (touched(excess) & ~self.watched).any()
+            close = (excess > -full.margin / 3) & ~self.watched
+            if broken or close.any() or self.watched.all():
+                near = excess > -full.margin
+                self._watch(near if self.watched.all() and not broken else near | self.watched)
+            if not broken:
+                attempt.point, attempt.solved = point, True
+                break
+            start = point
+        return attempt
+
+    def solve_plainly(self) -> Attempt:
+        """The whole problem with all of its rows, by Ipopt alone."""
+        attempt = Attempt(np.arange(self.whole.hours))
+        attempt.point = self._from_cold(self.whole, self.whole, attempt)
+        attempt.solved = attempt.point is not None
+        return attempt
+
+    def _watch(self, rows: Bools) -> None:
+        if not np.array_equal(rows, self.watched):
+            self._relaxed, self._kkt = self.whole.watching(rows), None
+
+    def _follow(self, part: Problem, start: Point | None, attempt: Attempt) -> Point | None:
+        stack = Stack(part)
+        self._kkt = self._kkt or Kkt(stack)
+        cold = part.blank_point(part.starts["smooth"])
+        for origin, pace in [
+            *((start, pace) for pace in WARM if start),
+            *[(cold, COLD)] * (not start),
+        ]:
+            path = Path(stack, self._kkt, origin)
+            point = path.follow(pace, self.job.stop)
+            attempt.iterations += path.iterations
+            if point is not None:
+                return point
+        attempt.failures.append("path-following: no certified minimum")
+        return None
+
+    def _from_cold(self, part: Problem, full: Problem, attempt: Attempt) -> Point | None:
+        # Without its limits a problem can be the harder one, so only a first try goes without.
+        if not self.job.follow and not part.watched.all():
+            name, start, options = COLD_RUNGS[0]
+            options = {**options, "max_iter": 80}
+            if point := self._ipopt(
+                f"{name}, few limits", part, part.starts[start], options, attempt
+            ):
+                return point
+        self._watch(full.watched)
+        for name, start, options in self._rungs(full, attempt):
+            if point := self._ipopt(name, full, start, options, attempt):
+                attempt.violation = None
+                return point
+        return None
+
+    def _rungs(self, full: Problem, attempt: Attempt) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+        rungs = [(name, full.starts[start], options) for name, start, options in COLD_RUNGS]
+        yield rungs[0]
+        violation = self._least_violation(full) if self._diagnose else None
+        if violation is not None and violation.is_real:
+            attempt.violation = violation
+            name, start, options = rungs[1]
+            yield name, start, {**options, "max_iter": 150}  # a second opinion, from elsewhere
+            return
+        yield from rungs[1:]
+        if violation is not None:
+            yield "from a feasible point", violation.point.x, {"mu_init": 1e-3, "bound_push": 1e-6}
+
+    def _least_violation(self, full: Problem) -> Violation | None:
+        elastic = Elastic(full)
+        ladder = Ladder(elastic.problem, replace(self.job, follow=True))
+        ladder._diagnose = False
+        point = ladder.solve(np.arange(full.hours), None).point
+        return None if point is None else elastic.violation(point)
+
+    def _ipopt(
+        self, name: str, part: Problem, start: Any, options: dict[str, Any], attempt: Attempt
+    ) -> Point | None:
+        from opf.solving.ipopt import run_ipopt
+
+        if self.job.stop.is_set():
+            return None
+        stack = Stack(part)
+        run = run_ipopt(stack, start, {**options, **self.job.ipopt_options}, self.job.stop)
+        attempt.iterations += run.iterations
+        if not residuals(part, run.point).hold:
+            attempt.failures.append(f"Ipopt, {name}: {run.message}")
+            return None
+        attempt.by_ipopt = True
+        return Path(stack, Kkt(stack), run.point).examined()
