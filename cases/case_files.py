@@ -10,6 +10,7 @@ from typing import Any
 
 from cases.case import Case, case_from_mpc
 from cases.errors import InputError
+from cases.limits import read_bytes
 from cases.matlab import read_m, read_mat
 
 CASE_SUFFIXES = (".m", ".mat", ".py", ".json")
@@ -47,6 +48,7 @@ def is_pypower_case(name: str) -> bool:
 
 def _run_case_script(path: Path) -> Mapping[str, Any]:
     """PYPOWER's own loader needs the function to be named as the file, and hides the cause."""
+    read_bytes(path)  # for its limit on size
     try:
         names = runpy.run_path(str(path), run_name="case_script")
         own = [

@@ -72,6 +72,14 @@ class Generators:
         return np.arange(len(self)) >= len(self.rows)
 
     @property
+    def typical_price(self) -> float:
+        """The median marginal cost at mid output, among the units that have one: a scale."""
+        ends = np.nan_to_num([self.p_min_mw, self.p_max_mw], posinf=0, neginf=0)
+        marginal = np.abs(self.costs.marginal(ends.mean(axis=0))[1])
+        marginal = marginal[marginal > 1e-3 * marginal.mean()]
+        return float(np.median(marginal)) if len(marginal) else 1.0
+
+    @property
     def is_rated(self) -> Bools:
         """(period, unit): a true generator, whose PMAX can stand for its size."""
         return (self.p_max_mw > 0) & np.isfinite(self.p_max_mw) & ~self.is_terminal

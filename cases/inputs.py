@@ -158,7 +158,9 @@ def _read_folder(folder: Path, name: str) -> Inputs:
         raise InputError(f"{folder}: the folder has no case.m, .mat, .py or .json{hint}")
     settings = {}
     for key, value in (read_toml(toml) if toml else {}).items():
-        if key in TABLES and isinstance(value, str):
+        if key == "network" and isinstance(value, str):
+            case = folder / value
+        elif key in TABLES and isinstance(value, str):
             found[key] = folder / value
         elif key in SETTINGS:
             settings[key] = checked(key, value, f'{toml}, key "{key}"')

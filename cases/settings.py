@@ -15,6 +15,7 @@ from typing import Any
 
 from cases.errors import InputError, suggestion
 from cases.limits import check_runs
+from cases.sheets import read_text
 
 Check = Callable[[Any], Any]
 
@@ -173,20 +174,12 @@ def checked(name: str, value: Any, place: str, check: Check | None = None) -> An
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The keys of `study.toml`, in lower case with underscores. The values are not yet checked."""
+    content = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        with path.open("rb") as file:
-            raw = file.read(2**20 + 1)
-        if len(raw) > 2**20:
-            raise ValueError("the file is larger than 1 MB")
-        utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        content = raw.decode("utf-16" if utf16 else "utf-8-sig")
-        parsed = tomllib.loads(content.replace("\r\n", "\n").replace("\r", "\n"))
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
+        parsed = tomllib.loads(content)
     except RecursionError:
         raise InputError(f"{path}: the values are nested too deeply") from None
-    except (OSError, ValueError) as error:
+    except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     plain = {key.lower().replace("-", "_"): value for key, value in parsed.items()}
     if len(plain) < len(parsed):

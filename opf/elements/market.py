@@ -19,7 +19,7 @@ class Market:
         self.study = study
         self.model = Builder(study.periods)
         self.mva = study.network.base_mva
-        self.price = _typical_price(study)
+        self.price = study.generators.typical_price
         self.money = self.mva * self.price
         """The objective's unit, per hour."""
 
@@ -57,14 +57,3 @@ def spread(values: Floats, items: Ints, count: int) -> Floats:
     full = np.zeros((len(values), count))
     full[:, items] = values
     return full
-
-
-def _typical_price(study: Study) -> float:
-    """The median marginal cost at mid output, among the units that have one."""
-    generators = study.generators
-    low, high = (
-        np.nan_to_num(p, posinf=0, neginf=0) for p in (generators.p_min_mw, generators.p_max_mw)
-    )
-    marginal = np.abs(generators.costs.marginal((low + high) / 2)[1])
-    marginal = marginal[marginal > 1e-3 * marginal.mean()]
-    return float(np.median(marginal)) if len(marginal) else 1.0

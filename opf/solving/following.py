@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cases.arrays import Floats
+from cases.arrays import Bools, Floats
 from opf.nlp.problem import Point
 from opf.nlp.stack import Evaluation, Stack
 from opf.solving.certificate import TOLERANCE, multiplier_level
@@ -18,8 +18,7 @@ from opf.solving.kkt import Kkt
 
 P = dict(tau=0.99999, mumin=1e-11, ref=0, refmu=0, gon=1, gs=0.9, show=False, tol=1e-2)
 _FIXED = 1e30  # on the diagonal, it holds a variable still
-# A multiplier that moves this many times as far as its row's bound is pinned by the barrier alone.
-_LOOSE = 1e5
+_HUGE = 1e4  # a price that would double with 10 kW more load
 
 
 class Pace(NamedTuple):
@@ -85,14 +84,28 @@ class Path:
         z_lower[self.fixed] = np.maximum(self.reduced[self.fixed], 0)
         z_upper[self.fixed] = np.maximum(-self.reduced[self.fixed], 0)
         point = self.stack.point(self.x, self.y, z_lower, z_upper)
+        point.unique[:, self.stack.problem.rows] = self.stack.by_hour(~self._loose())
+        return point
 
-        # Nudge every equality's bound at random, and see how far the multipliers move.
-        self._factor(np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14))
+    def _loose(self) -> Bools:
+        """The rows whose multipliers only the barrier holds in place.
+
+        Nudge every equality's bound at random. A unique multiplier responds by a finite slope. Any
+        other responds hugely, and in proportion to how stiff the binding limits are made.
+        """
+        stiffness = np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14)
+        self._factor(stiffness)
         nudge = np.zeros(self.n + len(self.y))
         nudge[self.n + self.equalities] = np.random.default_rng(0).normal(size=len(self.equalities))
-        firm = np.abs(self.kkt.solve(nudge, 1)[self.n :]) < _LOOSE * self.level
-        point.unique[:, self.stack.problem.rows] = self.stack.by_hour(firm)
-        return point
+        response = self.kkt.solve(nudge)
+        huge = np.abs(response[self.n :]) > _HUGE * self.level
+        if not huge.any():
+            return huge
+        binding = stiffness > 1
+        give = np.r_[self._on_variables((stiffness * binding)[: self.k]), -self.kkt.floor[self.n :]]
+        give[self.n + self.limits] += (binding / stiffness)[self.k :]
+        by_stiffness = self.kkt.solve(give * response)
+        return huge & (np.abs(by_stiffness) > np.abs(response) / 2)[self.n :]
 
     def _follow(self, pace: Pace, stop: Event) -> Point | None:
         if self._error() > P["tol"]:

@@ -16,7 +16,7 @@ PRIMAL_FLOOR = 1e-8
 DUAL_FLOOR = 1e-9
 
 
-Q = dict(p=1e-8, d=1e-9, pe=1e-11, de=1e-13)
+Q = dict(p=1e-6, d=1e-8, pe=1e-11, de=1e-13)
 
 
 class Kkt:
@@ -46,7 +46,7 @@ class Kkt:
         self._lower = self._upper.T
         self._matrix.data = self._lower.data = self._upper.data
         sq = stack.evaluate(stack.problem.starts["smooth"].ravel()).jacobian ** 2
-        self._floor = np.r_[
+        self.floor = np.r_[
             Q["p"] + Q["pe"] * np.bincount(j_columns, sq, n),
             -Q["d"] - Q["de"] * np.bincount(j_rows, sq, m),
         ]
@@ -63,13 +63,14 @@ class Kkt:
         data[: self._hessian_size] = hessian
         data[self._jacobian_at] = jacobian
         data[self._diagonal[self.variables :]] = 0
-        data[self._diagonal] += diagonal + self._floor
+        data[self._diagonal] += diagonal + self.floor
         self._counted_twice = data[self._diagonal]
         if self._solver is None:
             try:
                 self._solver = qdldl.Solver(self._matrix, upper=True)
-            except RuntimeError as error:
-                raise FloatingPointError("a pivot is zero") from error
+            except RuntimeError:  # a pivot cancelled to zero
+                self.floor *= 10
+                self.factor(hessian, jacobian, diagonal)
         else:
             self._solver.update(self._matrix, upper=True)
 
@@ -77,7 +78,7 @@ class Kkt:
         assert self._solver is not None
         step = self._solver.solve(rhs)
         for _ in range(refinements):
-            diagonal = self._counted_twice + self._floor
+            diagonal = self._counted_twice + self.floor
             step += self._solver.solve(
                 rhs - self._upper @ step - self._lower @ step + diagonal * step
             )

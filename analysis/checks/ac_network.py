@@ -1,0 +1,128 @@
+"""The AC network's conditions, from PYPOWER's admittances and derivatives instead of ours."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pypower import idx_brch as BR
+from pypower.dIbr_dV import dIbr_dV
+from pypower.dSbr_dV import dSbr_dV
+from pypower.dSbus_dV import dSbus_dV
+from pypower.idx_bus import BUS_I
+from pypower.makeYbus import makeYbus
+from scipy.sparse import csr_matrix
+
+from analysis.checks.condition import Condition, worst
+from analysis.checks.tables import COMPLEMENTARITY, FEASIBILITY, STATIONARITY, Limits, Tables
+from cases.arrays import Complexes, Floats
+from cases.network import branch_extras
+from cases.price_reference import reference_weights
+from cases.result import Result
+from cases.study import Study
+
+
+def conditions(study: Study, result: Result) -> Iterator[Condition]:
+    table, network = Tables(study, result), study.network
+    buses, branches, mva = network.buses, network.branches, network.base_mva
+    at_bus, at_branch = ("bus", buses.numbers), ("branch", branches.rows + 1)
+    grid = _Grid(study)
+    vm, va = table("buses", "vm_pu"), np.radians(table("buses", "va_deg"))
+    voltage = vm * np.exp(1j * va)
+
+    def power(name: str, p: str, q: str) -> Complexes:
+        return (table(name, p) + 1j * table(name, q)) / mva
+
+    output = power("generators", "p_mw", "q_mvar")
+    p, q = (study.at_buses(study.generators.bus, part) for part in (output.real, output.imag))
+    injected = voltage * (grid.y_bus @ voltage.T).T.conj()
+    mismatch = injected - (p + 1j * q) + power("buses", "load_mw", "load_mvar")
+    yield worst("power balance", np.abs(mismatch), FEASIBILITY, *at_bus)
+
+    limits, misreported = Limits((study.periods, len(branches))), []
+    rating = branches.limit_mva / mva
+    pulls = []
+    for end, y_end, bus in (
+        ("from", grid.y_from, branches.from_bus),
+        ("to", grid.y_to, branches.to_bus),
+    ):
+        current = (y_end @ voltage.T).T
+        flow = voltage[:, bus] * current.conj()
+        misreported.append(np.abs(flow - power("branches", f"p_{end}_mw", f"q_{end}_mvar")))
+        limited = {"S": flow, "P": flow.real, "I": current}[network.flow_limit]
+        mu = table("branches", f"mu_{end}") / table.price
+        limits.add(np.abs(limited) - rating, mu)
+        pulls.append(mu * limited.conj() / rating)
+    yield worst("branch flows", np.maximum(*misreported), FEASIBILITY, *at_branch)
+
+    angle = va[:, branches.from_bus] - va[:, branches.to_bus]
+    per_radian = np.degrees(1) / (mva * table.price)
+    mu_low, mu_high = (per_radian * table("branches", f"mu_angle_{m}") for m in ("min", "max"))
+    limits.add(branches.angle_min_rad - angle, mu_low)
+    limits.add(angle - branches.angle_max_rad, mu_high)
+    yield worst("branch limits", limits.excess, FEASIBILITY, *at_branch)
+    both_ends = table("branches", "mu_from") + table("branches", "mu_to")
+    slip = np.abs(table("branches", "shadow_price") - both_ends) / table.price
+    priced = np.maximum(limits.slack_price, slip)
+    yield worst("only branches at a limit are priced", priced, COMPLEMENTARITY, *at_branch)
+
+    limits = Limits(vm.shape)
+    mu_vmin, mu_vmax = (table("buses", f"mu_v{m}") / (mva * table.price) for m in ("min", "max"))
+    limits.add(buses.vm_min_pu - vm, mu_vmin)
+    limits.add(vm - buses.vm_max_pu, mu_vmax)
+    limits.add(buses.is_reference * np.abs(va - buses.va_rad), 0 * vm)
+    yield worst("voltage limits", limits.excess, FEASIBILITY, *at_bus)
+    yield worst("only voltages at a limit are priced", limits.slack_price, COMPLEMENTARITY, *at_bus)
+
+    prices = (table("buses", "lmp_p") - 1j * table("buses", "lmp_q")) / table.price
+    by_angle, by_magnitude = np.stack(
+        [grid.gradient(voltage[t], prices[t], [p[t] for p in pulls]) for t in range(len(vm))], 1
+    )
+    for bus, sign in ((branches.from_bus, 1), (branches.to_bus, -1)):
+        by_angle += sign * study.at_buses(bus, mu_high - mu_low)
+    gap = np.maximum(
+        ~buses.is_reference * np.abs(by_angle), np.abs(by_magnitude + mu_vmax - mu_vmin)
+    )
+    yield worst("prices agree with the network", gap, STATIONARITY, *at_bus)
+    yield worst("price parts sum to the price", _parts_gap(table), 10 * STATIONARITY, *at_bus)
+
+
+def _parts_gap(table: Tables) -> Floats:
+    study, lmp = table.study, table("buses", "lmp_p")
+    island = study.network.buses.island
+    weights = reference_weights(study, table("buses", "load_mw"))
+    energy = study.at_buses(island, weights * lmp)[:, island]
+    total = sum(table("buses", part) for part in ("energy", "loss", "congestion", "voltage"))
+    gap = np.fmax(np.abs(total - lmp), np.abs(table("buses", "energy") - energy))
+    return gap / table.price
+
+
+class _Grid:
+    def __init__(self, study: Study) -> None:
+        case, buses, branches = study.case, study.network.buses, study.network.branches
+        self.kind = study.network.flow_limit
+        bus, branch = case.bus[buses.rows], case.branch[branches.rows]
+        bus[:, BUS_I] = np.arange(len(bus))
+        branch[:, BR.F_BUS], branch[:, BR.T_BUS] = branches.from_bus, branches.to_bus
+        branch[:, BR.BR_STATUS] = 1
+        self.branch = branch
+        extras = branch_extras(case)[branches.rows]
+        if extras.any():  # a pandapower net, whose own makeYbus knows these columns
+            from pandapower.pypower import idx_brch as wide
+            from pandapower.pypower.makeYbus import makeYbus as pandapower_ybus
+
+            branch = np.pad(branch, ((0, 0), (0, wide.branch_cols - branch.shape[1])))
+            columns = [wide.BR_R_ASYM, wide.BR_X_ASYM, wide.BR_G, wide.BR_G_ASYM, wide.BR_B_ASYM]
+            branch[:, columns] = extras
+            matrices = pandapower_ybus(case.base_mva, bus, branch)
+        else:
+            matrices = makeYbus(case.base_mva, bus, branch)
+        self.y_bus, self.y_from, self.y_to = map(csr_matrix, matrices)
+
+    def gradient(self, voltage: Complexes, prices: Complexes, pulls: list[Complexes]) -> Floats:
+        """Of the priced injections and flows, by angle and by magnitude."""
+        by_magnitude, by_angle = dSbus_dV(self.y_bus, voltage)
+        gradient = np.array([by_angle.T @ prices, by_magnitude.T @ prices])
+        if len(self.branch):
+            of_flows = dIbr_dV if self.kind == "I" else dSbr_dV
+            slopes = of_flows(self.branch, self.y_from, self.y_to, voltage)
+            gradient += [slopes[k].T @ pulls[0] + slopes[k + 2].T @ pulls[1] for k in (0, 1)]
+        return gradient.real
