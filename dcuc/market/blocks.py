@@ -24,6 +24,8 @@ class Blocks:
     owner: Ints
     """Ascending. The owners are the study's generators, then its bids."""
     bus: Ints
+    kink_mw: Floats
+    """The output at which a segment's block starts; minus infinity for its owner's first."""
     linear: Floats
     quadratic: Floats
     lower_mw: Floats
@@ -43,7 +45,7 @@ class Blocks:
 
 def market_blocks(study: Study) -> Blocks:
     generators, bids = study.generators, study.bids
-    owner, *offers = _offer_blocks(study)
+    owner, kink_mw, *offers = _offer_blocks(study)
     at_once_mw = bids.energy_mwh / study.step_hours
     # A bound that the energy cap already implies would only share the cap's multiplier.
     most_mw = np.where((bids.max_mw >= at_once_mw) & (at_once_mw > 0), np.inf, bids.max_mw)
@@ -51,6 +53,7 @@ def market_blocks(study: Study) -> Blocks:
     return Blocks(
         np.r_[owner, len(generators) + np.arange(len(bids))],
         np.r_[generators.bus[owner], bids.bus],
+        np.r_[kink_mw, np.full(len(bids), -np.inf)],
         *(np.hstack(pair) for pair in zip(offers, demands)),
     )
 
@@ -79,7 +82,7 @@ def _offer_blocks(study: Study) -> tuple[np.ndarray, ...]:
     upper = np.where(is_first | curved, np.clip(end, low, high) - below, 0.0)
     coefficients = costs.coefficients[:, owner]
     linear, quadratic = coefficients[:, :, 1] + slope, 2 * coefficients[:, :, 2]
-    return owner, linear, quadratic, np.where(is_first, low, 0.0), upper
+    return owner, start, linear, quadratic, np.where(is_first, low, 0.0), upper
 
 
 def _upper_envelope(costs: Costs) -> tuple[Ints, Floats]:

@@ -47,6 +47,7 @@ def clear_dc(
 
 
 def clear_market(market: Market, progress: Progress = no_progress) -> tuple[Result, Cleared | None]:
+    """The result, and the optimum behind it if there is one."""
     reference_weights(market.study, market.study.fixed_mw[:1])  # a bad bus fails before the solve
     with BLAS.limit(limits=1):
         try:
@@ -86,12 +87,18 @@ def solve_market(market: Market, progress: Progress = no_progress) -> Cleared:
 def _proven(market: Market, solution: Solution, factors: list[ShiftFactors]) -> Cleared:
     solution = replace(solution, mu_limits=market.limits.shared(solution.mu_limits))
     optimum, point = at_optimum(market, solution, factors)
+    free = freedom(optimum.program, point)
+    # Of many prices that clear the market, report one that an offer or bid sets.
+    if np.abs(change := free.to_corner()).max(initial=0) > 1e-9:
+        optimum.store(Point(point.x, point.y + change), solution)
+        solution = replace(solution, mu_limits=market.limits.shared(solution.mu_limits))
+        optimum, point = at_optimum(market, solution, factors)
+        free = freedom(optimum.program, point)
     columns = result_columns(optimum, solution)
     found = residuals(market, solution, columns["buses"]["lmp_p"])
     for name, most in TOLERANCE.items():
         if not found[name] <= most:
             raise NoOptimum(f"the solver's answer misses {name} by {found[name]:.1e}")
-    free = freedom(optimum.program, point)
     columns["buses"]["unique_p"] = unique_prices(optimum, free)
     return Cleared(solution, optimum, point, free, columns, found)
 

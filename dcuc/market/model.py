@@ -70,6 +70,11 @@ class Market:
         """(hour, bus) net of load and shunts."""
         return (self.at_buses @ x.T).T - self.withdrawn_mw[hours.start : hours.stop]
 
+    def prices(self, lossless: Solution) -> Floats:
+        """(period, bus), in the model without losses."""
+        signed = np.subtract(*np.split(lossless.mu_limits, 2, axis=1))
+        return lossless.price[:, self.network.island] + self.network.congestion(signed)
+
     def unsolved(self) -> Solution:
         """Zeros, for a solver to fill in."""
         counts = len(self.blocks), len(self.network.slack), len(self.limits)

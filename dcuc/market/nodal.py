@@ -15,6 +15,7 @@ from cases.arrays import Floats
 from cases.result import Progress
 from dcuc.market.model import Market, Solution
 from dcuc.programs.interior import solve_interior
+from dcuc.programs.polish import polished
 from dcuc.programs.program import NoOptimum, Point, Program
 
 _MOST_ROUNDS = 60
@@ -91,9 +92,7 @@ def solve_nodal(market: Market, progress: Progress) -> Solution:
 
 def solve_with_losses(market: Market, start: Solution, progress: Progress) -> Solution:
     """`start` is the lossless solution."""
-    network, solution = market.network, market.unsolved()
-    congestion = network.congestion(np.subtract(*np.split(start.mu_limits, 2, axis=1)))
-    prices = start.price[:, network.island] + congestion
+    solution, prices = market.unsolved(), market.prices(start)
     for hours in market.spans():
         progress("Iterating the loss factors", hours.start, market.study.periods)
         nodal = Nodal(market, hours)
@@ -102,18 +101,19 @@ def solve_with_losses(market: Market, start: Solution, progress: Progress) -> So
 
 
 def _iterated(nodal: Nodal, flows_mw: Floats, prices: Floats) -> tuple[Program, Point]:
-    network = nodal.market.network
-    for done in range(_MOST_ROUNDS):
+    network, point = nodal.market.network, None
+    for _ in range(_MOST_ROUNDS):
         # A negative price or resistance makes the true curvature negative, which no QP takes.
         curvature = np.abs(
             network.loss_per_mw2 * (prices[:, network.from_bus] + prices[:, network.to_bus])
         )
         curvature = np.maximum(curvature, 1e-3 * np.abs(network.loss_per_mw2))
         program = nodal.program(flows_mw, curvature)
-        point = solve_interior(program)
+        # After the first round the same limits mostly bind, and one linear solve does.
+        point = (point and polished(program, point, guesses=3)) or solve_interior(program)
         moved = point.x[nodal.flows].reshape(flows_mw.shape) - flows_mw
         flows_mw, prices = flows_mw + moved, point.y[nodal.balances].reshape(prices.shape)
         mispriced = np.abs(curvature * moved).max(initial=0) / max(1.0, np.abs(prices).mean())
         if max(mispriced, np.abs(network.losses_at_buses_mw(moved)).sum(axis=1).max()) < _SETTLED:
             return program, point
-    raise NoOptimum(f"the loss factors did not settle in {done + 1} rounds")
+    raise NoOptimum(f"the loss factors did not settle in {_MOST_ROUNDS} rounds")

@@ -12,7 +12,7 @@ from scipy import sparse
 from cases.arrays import Floats, Ints
 from dcuc.market.model import Market, Solution
 from dcuc.market.network import DcNetwork
-from dcuc.programs.program import TOUCHING, Point, Program
+from dcuc.programs.program import TOUCHING, Point
 
 
 class ShiftFactors:

@@ -20,7 +20,7 @@ class Ties:
     """(row, period · owner), where the owners are the generators and then the bids."""
     bound_mw: Floats
     kind: np.ndarray
-    """ "losses", "ramp up", "ramp down" or "energy"."""
+    """One of losses, ramp up, ramp down and energy."""
     hour: Ints
     """From 0; -1 for a row that belongs to the whole horizon."""
     owner: Ints
@@ -52,12 +52,9 @@ def _dc_lines(study: Study) -> Ties:
 
 
 def _ramps(study: Study, kind: str, sign: int, mw_per_h: Floats) -> Ties:
-    generators = study.generators
     bound = np.tile(mw_per_h * study.step_hours, (study.periods, 1))
     bound[0] += sign * study.units.initial_mw
-    high, low = (generators.p_max_mw, generators.p_min_mw)[::sign]
-    widest = sign * (high - np.vstack([np.zeros(len(generators)), low[:-1]]))
-    hour, unit = np.nonzero(bound < widest)  # the others can never be broken
+    hour, unit = np.nonzero(np.isfinite(bound))
     before = _picking(study, np.maximum(hour - 1, 0), unit, sign * (hour > 0))
     matrix = _picking(study, hour, unit, sign) - before
     return Ties(matrix, bound[hour, unit], np.full(len(hour), kind), hour, unit)

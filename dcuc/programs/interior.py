@@ -4,7 +4,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from dcuc.programs.polish import polished
+from dcuc.programs.polish import polished, walked
 from dcuc.programs.program import NoOptimum, Point, Program
 
 
@@ -12,13 +12,18 @@ def solve_interior(program: Program) -> Point:
     free = program.lower < program.upper
     x = program.lower.copy()
     free[0] |= not free.any()  # Clarabel needs a variable
-    inner = _clarabel(program.restricted(free, x))
+    try:
+        inner = _clarabel(program.restricted(free, x), 1e-12)
+    except NoOptimum as reason:
+        if reason.is_infeasible:
+            raise
+        inner = _clarabel(program.restricted(free, x), 1e-8)
     x[free] = inner.x
     point = Point(np.clip(x, program.lower, program.upper), inner.y)
-    return polished(program, point) or point
+    return polished(program, point) or walked(program, point) or point
 
 
-def _clarabel(program: Program) -> Point:
+def _clarabel(program: Program, tolerance: float) -> Point:
     equal = program.is_equality
     order = np.argsort(~equal, kind="stable")
     low, high = (np.flatnonzero(np.isfinite(side)) for side in (program.lower, program.upper))
@@ -30,8 +35,8 @@ def _clarabel(program: Program) -> Point:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
-    settings.tol_gap_abs = settings.tol_gap_rel = 1e-12
-    settings.tol_feas = 1e-10
+    settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+    settings.tol_feas = max(tolerance, 1e-10)
     # In units of 100 MW, where quantities and prices are of like size.
     unit = 100.0
     hessian = sparse.diags_array(unit * program.quadratic, format="csc")

@@ -24,12 +24,32 @@ class Freedom:
     signs: Floats
     room: Floats
 
-    def reach(self, weights: Floats) -> tuple[float, float]:
-        """How far weights·y can fall and rise."""
-        slope = weights @ self.directions
+    def reach(self, row: int) -> tuple[float, float]:
+        """The least and the greatest change that a row's multiplier can take."""
+        slope = self.directions[row]
         if np.abs(slope).max(initial=0) < 100 * NEGLIGIBLE:
             return 0.0, 0.0
         return -self._most(-slope), self._most(slope)
+
+    def to_corner(self) -> Floats:
+        """A change of y to a corner of the set, where as many multipliers as can be are zero."""
+        z, remaining = np.zeros(self.signs.shape[1]), np.eye(self.signs.shape[1])
+        rates, room = self.signs.copy(), self.room.copy()
+        while remaining.shape[1]:
+            rate = rates[:, 0]
+            moving = np.flatnonzero(np.abs(rate) > 100 * NEGLIGIBLE)
+            if len(moving):
+                first = moving[np.argmin(room[moving] / np.abs(rate[moving]))]
+                step = room[first] / rate[first]
+                z, room = z + step * remaining[:, 0], np.maximum(room - step * rate, 0)
+                # From here on, move only in ways that keep that multiplier at zero.
+                pivot = int(np.argmax(np.abs(rates[first])))
+                mix = rates[first] / rates[first, pivot]
+                rates, remaining = (m - np.outer(m[:, pivot], mix) for m in (rates, remaining))
+            else:
+                pivot = 0
+            rates, remaining = (np.delete(m, pivot, axis=1) for m in (rates, remaining))
+        return self.directions @ z
 
     def _most(self, slope: Floats) -> float:
         try:

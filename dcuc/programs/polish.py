@@ -10,41 +10,81 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from cases.arrays import Bools
 from dcuc.programs.program import Point, Program
 
-_EXACT = 1e-8
+_EXACT = 1e-9
 # Makes the matrix regular where ties or redundant limits leave it singular. Refinement then finds
 # the solution nearest to the start, so the shift leaves no error behind.
 _SHIFT = 1e-9
 
 
-def polished(program: Program, point: Point, guesses: int = 8) -> Point | None:
+def polished(program: Program, point: Point, guesses: int = 4) -> Point | None:
     """The optimum, if a few guesses at the binding limits, starting from `point`, find it."""
     for _ in range(guesses):
-        try:
-            point = _on_active_set(program, point)
-        except RuntimeError:
-            return None
-        # Rounding grows with the numbers in a row, such as an island's whole load.
-        if program.error(point) <= _EXACT + 1e-14 * np.abs(program.bound).max():
-            y = np.where(program.is_equality, point.y, np.maximum(point.y, 0))
-            return Point(np.clip(point.x, program.lower, program.upper), y)
-        if not np.abs(np.r_[point.x, point.y]).max() < 1e12:
-            return None
+        target = _on_active_set(program, *_guessed(program, point))
+        if target is None or _is_exact(program, target):
+            return target and _within_bounds(program, target)
+        point = target
     return None
 
 
-def _on_active_set(program: Program, point: Point) -> Point:
+def walked(program: Program, point: Point, steps: int = 60) -> Point | None:
+    """The optimum, by changing one limit at a time. Near ties defeat the bolder `polished`."""
+    point, free, binding = _guessed(program, point)
+    movable, equal = program.lower < program.upper, program.is_equality
+    for _ in range(steps):
+        target = _on_active_set(program, point, free, binding)
+        if target is None or _is_exact(program, target):
+            return target and _within_bounds(program, target)
+        x, move = point.x, target.x - point.x
+        rate = np.r_[np.abs(move), ~binding * (program.matrix @ move)]
+        room = np.r_[np.where(move > 0, program.upper - x, x - program.lower), program.slack(x)]
+        share = np.where(rate > _EXACT, np.maximum(room, 0) / np.maximum(rate, _EXACT), np.inf)
+        limit = int(np.argmin(share))
+        if share[limit] < 1:
+            point = Point(np.clip(x + share[limit] * move, program.lower, program.upper), point.y)
+        else:
+            point = target
+            inward = np.where(x - program.lower < program.upper - x, -1, 1)
+            gain = inward * program.reduced_cost(point) * (movable & ~free)
+            gain = np.r_[gain, -point.y * ~equal]
+            limit = int(np.argmax(gain))
+            if gain[limit] < _EXACT:
+                continue
+        flags, place = (free, limit) if limit < len(x) else (binding, limit - len(x))
+        flags[place] = ~flags[place]
+    return None
+
+
+def _is_exact(program: Program, point: Point) -> bool:
+    # Rounding grows with the numbers in a row, such as an island's whole load.
+    return program.error(point) <= _EXACT + 1e-14 * np.abs(program.bound).max()
+
+
+def _within_bounds(program: Program, point: Point) -> Point:
+    y = np.where(program.is_equality, point.y, np.maximum(point.y, 0))
+    return Point(np.clip(point.x, program.lower, program.upper), y)
+
+
+def _guessed(program: Program, point: Point) -> tuple[Point, Bools, Bools]:
+    """A limit binds where its multiplier exceeds its slack: the point on them, and which they are."""
     pushed = point.x - program.reduced_cost(point)
     free = (pushed > program.lower) & (pushed < program.upper)
     x = np.where(free, point.x, np.clip(pushed, program.lower, program.upper))
-    binding = program.is_equality | (point.y > program.slack(point.x))
-    y = np.where(binding, point.y, 0.0)
+    return Point(x, point.y), free, program.is_equality | (point.y > program.slack(point.x))
+
+
+def _on_active_set(program: Program, start: Point, free: Bools, binding: Bools) -> Point | None:
+    x, y = start.x.copy(), np.where(binding, start.y, 0.0)
     rows = program.matrix[np.flatnonzero(binding)]
     border = rows[:, np.flatnonzero(free)]
     curvature, count = program.quadratic[free], int(free.sum())
     diagonal = sparse.diags_array(np.r_[curvature + _SHIFT, np.full(rows.shape[0], -_SHIFT)])
-    factors = splu((sparse.block_array([[None, border.T], [border, None]]) + diagonal).tocsc())
+    try:
+        factors = splu((sparse.block_array([[None, border.T], [border, None]]) + diagonal).tocsc())
+    except RuntimeError:
+        return None
     for _ in range(6):
         stationarity = program.linear[free] + curvature * x[free] + border.T @ y[binding]
         residual = np.r_[-stationarity, program.bound[binding] - rows @ x]
@@ -53,4 +93,4 @@ def _on_active_set(program: Program, point: Point) -> Point:
         step = factors.solve(residual)
         x[free] += step[:count]
         y[binding] += step[count:]
-    return Point(x, y)
+    return Point(x, y) if np.abs(np.r_[x, y]).max() < 1e15 else None
