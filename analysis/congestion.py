@@ -27,8 +27,8 @@ def explain(
     """Clear the lossless DC market, and split each congested line's multiplier into five parts.
 
     `study` and the tables are as for `clear`. The settings are `ratio`, `lpf`, `reference_bus`,
-    `step_hours` and `load_scale`. A list of ratios clears the market once for each; every table then
-    starts with the column `ratio`, and the table `sweep` sums up each run.
+    `step_hours` and `load_scale`. A list of ratios clears the market once for each; every table
+    then starts with the column `ratio`, and the table `sweep` sums up each run.
     """
 
     def solve() -> Result:

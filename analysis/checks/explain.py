@@ -56,7 +56,7 @@ def _parts(result: Result) -> Iterator[Condition]:
     rows = rows.set_index(_LINE)
     product = rows["coefficient"] * rows["datum"]
     yield _largest("contributions", (rows["contribution"] - product) / (1 + product.abs()))
-    inside = rows["datum"].clip(rows["valid_from"].to_numpy(), rows["valid_to"].to_numpy())
+    inside = np.clip(*(rows[name].to_numpy() for name in ("datum", "valid_from", "valid_to")))
     yield _largest("each datum lies in its range", rows["datum"] - inside)
 
 

@@ -1,4 +1,4 @@
-"""The comparison's report: the largest errors of the DC prices and their cause, then their effects."""
+"""The comparison's report: the DC prices' largest errors and their cause, then their effects."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

@@ -58,7 +58,12 @@ class ActiveSet:
         matrix, count = self.program.matrix, len(self.market.blocks)
         is_tie = rows < len(self.optimum.ties)
         near = np.flatnonzero(is_tie | (self.row_hour[rows] == hour))
-        entries = matrix[rows[near]][:, hour * count : (hour + 1) * count].toarray()
+        entries = np.zeros((len(near), count))
+        # SciPy's own slicing would take longer than the whole system does to solve.
+        for dense, row in zip(entries, rows[near]):
+            own = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            period, block = np.divmod(matrix.indices[own], count)
+            dense[block[period == hour]] = matrix.data[own][period == hour]
         used = entries.any(axis=1)
         return near[used], entries[used]
 

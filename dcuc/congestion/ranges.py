@@ -111,23 +111,29 @@ class Ranges:
 
         marginal = np.unique(np.concatenate([each.blocks for each in self._redispatches]))
         by_marginal = network.flow_changes(bus[marginal])
+        # Most flows could not reach a limit even within the ranges found so far.
+        step = 1 / np.maximum(np.minimum(self._up, self._down), 1e-15)
+        moves = np.zeros((len(self._redispatches), len(marginal)))
+        for most, each in zip(moves, self._redispatches):
+            most[np.searchsorted(marginal, each.blocks)] = (np.abs(each.x) * step[each.data]).max(
+                axis=1
+            )
+        reaches = (np.abs(by_marginal) @ moves.T).T
+
         size = max(64, _CHUNK // max(len(by_marginal), 1))
         for first in range(0, len(bus), size):
             by_own = network.flow_changes(bus[first : first + size])
-            largest = np.abs(by_own).max(axis=1)
-            for each in self._redispatches:
+            largest = np.maximum(by_own.max(axis=1), -by_own.min(axis=1))
+            for each, reach in zip(self._redispatches, reaches):
                 place = np.maximum(self.data.block[each.data], 0) - first
                 now = np.flatnonzero((place >= 0) & (place < size))
                 if not len(now):
                     continue
-                chosen, x, own = each.data[now], each.x[:, now], each.own[now]
-                factors = by_marginal[:, np.searchsorted(marginal, each.blocks)]
-                # Most flows could not reach a limit even within the ranges found so far.
-                step = 1 / np.maximum(np.minimum(self._up[chosen], self._down[chosen]), 1e-15)
-                reach = np.abs(factors) @ (np.abs(x) * step).max(axis=1)
-                reach += largest * (np.abs(own) * step).max()
+                chosen, own = each.data[now], each.own[now]
+                reach = reach + largest * (np.abs(own) * step[chosen]).max()
                 near = np.flatnonzero(reach > nearest[each.hour])
-                rates = factors[near] @ x
+                factors = by_marginal[near][:, np.searchsorted(marginal, each.blocks)]
+                rates = factors @ each.x[:, now]
                 if own.any():
                     rates += by_own[near][:, place[now]] * own
                 self._limit(chosen, rates, forward[each.hour, near], backward[each.hour, near])

@@ -68,7 +68,7 @@ def _within_bounds(program: Program, point: Point) -> Point:
 
 
 def _guessed(program: Program, point: Point) -> tuple[Point, Bools, Bools]:
-    """A limit binds where its multiplier exceeds its slack: the point on them, and which they are."""
+    """A limit binds where its multiplier exceeds its slack: the point on those, and which."""
     pushed = point.x - program.reduced_cost(point)
     free = (pushed > program.lower) & (pushed < program.upper)
     x = np.where(free, point.x, np.clip(pushed, program.lower, program.upper))
