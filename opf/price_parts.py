@@ -15,6 +15,8 @@ is square, and linear in three sources, each solved for on its own:
 So `loss` is `energy` times the losses that one more MW at the bus causes, served by the reference.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
@@ -24,6 +26,10 @@ from cases.price_reference import reference_weights
 from opf.nlp.problem import Point
 from opf.nlp.stack import Stack
 from opf.welfare import Welfare
+
+_BATCH_STATES = 10_000
+# Nearly symmetric, and far too sparse for supernodes to pay.
+_SPARSE_LU = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 1}
 
 
 def price_parts(welfare: Welfare, point: Point, load_mw: Floats) -> dict[str, Floats]:
@@ -46,7 +52,9 @@ def price_parts(welfare: Welfare, point: Point, load_mw: Floats) -> dict[str, Fl
     rows, columns = priced.rows[priced.pattern.jacobian_rows], priced.pattern.jacobian_columns
     counted = equation[columns] >= 0
     inside = counted & (unknown[rows] >= 0)
-    sources = counted & ~is_balance[rows], counted & is_balance[rows] & ~inside
+    sources = [
+        np.flatnonzero(counted & of) for of in (~is_balance[rows], is_balance[rows] & ~inside)
+    ]
     places = (
         np.r_[equation[columns[inside]], anchors[buses.island]],
         np.r_[unknown[rows[inside]], np.arange(count)],
@@ -55,26 +63,25 @@ def price_parts(welfare: Welfare, point: Point, load_mw: Floats) -> dict[str, Fl
     bounds = np.where(equation[states] >= 0, (point.z_upper - point.z_lower)[:, states], 0)
 
     energy = study.at_buses(buses.island, weights * point.y[:, grid.p])[:, buses.island]
-    parts = np.full((3, study.periods, count), np.nan)
-    for hour in range(study.periods):
-        hours = np.array([hour])
-        jacobian = Stack(priced.during(hours)).evaluate(point.x[hour]).jacobian[: len(rows)]
-        rhs = np.zeros((len(states), 3))
-        rhs[anchors, 0] = energy[hour, anchors]
-        for k, source in enumerate(sources, start=1):
-            pull = jacobian[source] * point.y[hour, rows[source]]
-            rhs[:, k] = -np.bincount(equation[columns[source]], pull, len(states))
-        rhs[:count, 1] -= bounds[hour, :count]
-        rhs[count:, 2] -= bounds[hour, count:]
-        matrix = csc_array((np.r_[jacobian[inside], weights[hour]], places), (len(states),) * 2)
-        try:
-            parts[:, hour] = (
-                splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-                .solve(rhs)[:count]
-                .T
-            )
-        except RuntimeError:
-            continue
+    parts = np.full((study.periods, count, 3), np.nan)
+    size = len(states)
+    slots = csc_array((np.arange(len(places[0])), places), (size, size))
+    for first in range(0, study.periods, batch := max(1, _BATCH_STATES // size)):
+        hours = np.arange(first, min(first + batch, study.periods))
+        entries = Stack(priced.during(hours)).evaluate(point.x[hours].ravel()).jacobian
+        for hour, jacobian in zip(hours, entries[: len(hours) * len(rows)].reshape(len(hours), -1)):
+            rhs = np.zeros((size, 3))
+            rhs[anchors, 0] = energy[hour, anchors]
+            for k, source in enumerate(sources, start=1):
+                pull = jacobian[source] * point.y[hour, rows[source]]
+                rhs[:, k] = -np.bincount(equation[columns[source]], pull, size)
+            rhs[:count, 1] -= bounds[hour, :count]
+            rhs[count:, 2] -= bounds[hour, count:]
+            data = np.concatenate([jacobian[inside], weights[hour]])[slots.data]
+            matrix = csc_array((data, slots.indices, slots.indptr), slots.shape)
+            with suppress(RuntimeError):  # singular
+                parts[hour] = splu(matrix, **_SPARSE_LU).solve(rhs)[:count]
+    parts = np.moveaxis(parts, 2, 0)
     found = {
         "energy": energy,
         "loss": parts[0] - energy,

@@ -26,8 +26,7 @@ def page(result: Result) -> Page:
         ("operator's surplus", f"{summary['settlement']['operator_surplus']:z,.2f}"),
     ]
     if (result.bids["kind"] == "shifting").any():
-        unserved = f"{summary['shifted_mwh']:,.3f} / {summary['unserved_mwh']:,.3f}"
-        figures.append(("MWh shifted / unserved", unserved))
+        figures += [(f"MWh {n}", f"{summary[f'{n}_mwh']:,.3f}") for n in ("shifted", "unserved")]
     title = f"Day-ahead {summary['model'].upper()} market"
     return Page(title, _finding(result), figures, lambda: _sections(result))
 
@@ -38,9 +37,13 @@ def _finding(result: Result) -> str:
     when = f" in hour {peak['hour']}" if summary["periods"] > 1 else ""
     sentence = f"The price peaks at {peak['lmp_p']:z,.2f} at {bus_label(peak)}{when}"
     branches = result.branches[result.branches["hour"] == peak["hour"]]
-    if branches["shadow_price"].max() > 1e-3 * max(abs(peak["lmp_p"]), 1):
-        line = branches.loc[branches["shadow_price"].idxmax()]
-        sentence += f", with line {line['from_bus']:.0f}–{line['to_bus']:.0f} congested"
+    congested = branches[branches["shadow_price"] > 1e-3 * max(abs(peak["lmp_p"]), 1)]
+    lines = [f"{line.from_bus}–{line.to_bus}" for line in congested.itertuples()]
+    if len(lines) == 1:
+        sentence += f", while line {lines[0]} is congested"
+    elif lines:
+        named = f"lines {', '.join(lines[:-1])} and {lines[-1]}"
+        sentence += f", while {named if len(lines) <= 3 else f'{len(lines)} lines'} are congested"
     bids = result.bids[result.bids["kind"] == "shifting"]
     if summary["shifted_mwh"] < 1e-4:
         return sentence + ("; no shifting bid clears." if len(bids) else ".")

@@ -16,6 +16,8 @@ from opf.nlp.builder import Label
 from opf.nlp.problem import Point
 from opf.nlp.terms import Derivatives, Sparsity, Term
 
+_QUARTER_TURN = np.array([[-1.0], [1.0], [1.0], [-1.0]])
+
 
 class PowerBalance:
     def __init__(self, market: Market) -> None:
@@ -97,7 +99,7 @@ class OwnPower(Term):
                 2 * (self.g * weights.take(self.rows, 1) + self.b * weights.take(self.q_rows, 1))
             ]
 
-        return Derivatives([gv * v, bv * v], [2 * gv, 2 * bv], hessian)
+        return Derivatives([gv * v, bv * v], lambda: [2 * gv, 2 * bv], hessian)
 
 
 @dataclass(frozen=True)
@@ -133,8 +135,8 @@ class MutualPower(Term):
         turn = np.exp(1j * angle)
         f, t = self.a * turn, self.b * turn.conj()
         # (hour, row, branch): the four flows for unit voltages, and their slopes in δ.
-        unit = np.stack([f.real, f.imag, t.real, t.imag], axis=1)
-        slope = np.stack([-f.imag, f.real, t.imag, -t.real], axis=1)
+        unit = np.concatenate([f.real, f.imag, t.real, t.imag], axis=1).reshape(len(x), 4, -1)
+        slope = unit[:, [1, 0, 3, 2]] * _QUARTER_TURN
         both = vf * vt
 
         def scaled(four: Floats, by: Floats) -> Floats:
@@ -146,6 +148,8 @@ class MutualPower(Term):
             bend, by_vf, by_vt = level * both, tilt * vt, tilt * vf
             return [-bend, -bend, bend, by_vf, by_vt, -by_vf, -by_vt, level]
 
-        by_angle = scaled(slope, both)
-        jacobian = [by_angle, -by_angle, scaled(unit, vt), scaled(unit, vf)]
+        def jacobian() -> list[Floats]:
+            by_angle = scaled(slope, both)
+            return [by_angle, -by_angle, scaled(unit, vt), scaled(unit, vf)]
+
         return Derivatives([scaled(unit, both)], jacobian, hessian)

@@ -138,6 +138,8 @@ class SquaredFlow(Term):
             aa, av, aw, vv, vw, ww = (y * d.real for d in (aa, av, aw, vv, vw, part(by_w) * by_w))
             return [aa, aa, -aa, av, -av, aw, -aw, vv, vw, ww]
 
-        slope = (bar * by_angle).real
-        jacobian = [slope, -slope, (bar * by_v).real, (bar * by_w).real]
+        def jacobian() -> list[Floats]:
+            slope = (bar * by_angle).real
+            return [slope, -slope, (bar * by_v).real, (bar * by_w).real]
+
         return Derivatives([(bar * flow).real / 2], jacobian, hessian)

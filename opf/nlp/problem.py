@@ -13,7 +13,6 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from cases.arrays import Bools, Floats, Ints
 from opf.nlp.pattern import Pattern
@@ -81,14 +80,13 @@ class Links:
             self.active & (whole | self.is_budget),
         )
 
-    def matrix(self, hours: int, variables: int) -> csr_array:
-        """The active links, against all hours' variables end to end."""
-        kept = self.active[self.row]
-        rows = (np.cumsum(self.active) - 1)[self.row[kept]]
+    def entries(self, variables: int) -> tuple[Ints, Ints, Floats]:
+        """The active links in row order, numbered among themselves, against all hours end to end."""
+        kept = np.flatnonzero(self.active[self.row])
         columns = self.hour[kept] * variables + self.column[kept]
-        return csr_array(
-            (self.weight[kept], (rows, columns)), (self.active.sum(), hours * variables)
-        )
+        order = np.lexsort((columns, self.row[kept]))
+        rows = (np.cumsum(self.active) - 1)[self.row[kept]]
+        return rows[order], columns[order], self.weight[kept][order]
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class Stack:
         self.problem = problem
         self.x_lower, self.x_upper = problem.x_lower.ravel(), problem.x_upper.ravel()
         links, hours = problem.links, problem.hours
-        self._links = links.matrix(hours, problem.variables)
+        self._link_rows, self._link_columns, self._link_weights = links.entries(problem.variables)
         self._link_upper = links.upper[links.active]
         self._bound = problem.bound[:, problem.rows]
         no_links = np.zeros(len(self._link_upper), dtype=bool)
@@ -44,10 +44,12 @@ class Stack:
     @cached_property
     def jacobian_places(self) -> tuple[Ints, Ints]:
         """(rows, columns), in row order."""
-        problem, links = self.problem, self._links.tocoo()
+        problem = self.problem
         rows = self._tiled(problem.pattern.jacobian_rows, len(problem.rows))
         columns = self._tiled(problem.pattern.jacobian_columns, problem.variables)
-        return np.append(rows, self._bound.size + links.row), np.append(columns, links.col)
+        return np.append(rows, self._bound.size + self._link_rows), np.append(
+            columns, self._link_columns
+        )
 
     @cached_property
     def hessian_places(self) -> tuple[Ints, Ints]:
@@ -61,14 +63,14 @@ class Stack:
         hourly_x = x.reshape(hours, -1)
         values = np.empty((hours, len(problem.rows) + 1))
         gradient = np.empty(hourly_x.shape)
-        jacobian = np.empty(hours * entries + self._links.nnz)
+        jacobian = np.empty(hours * entries + len(self._link_weights))
         hourly_jacobian = jacobian[: hours * entries].reshape(hours, entries)
-        jacobian[hours * entries :] = self._links.data
+        jacobian[hours * entries :] = self._link_weights
         curvatures = []
         for part, terms in self._batches:
             found = [term.at(hourly_x[part]) for term in terms]
             values[part] = pattern.values([v for each in found for v in each.values])
-            first = pattern.jacobian([d for each in found for d in each.jacobian])
+            first = pattern.jacobian([d for each in found for d in each.jacobian()])
             hourly_jacobian[part], gradient[part] = first[:, :entries], first[:, entries:]
             curvatures.append((part, [each.hessian for each in found]))
 
@@ -85,8 +87,19 @@ class Stack:
 
         excess = (values[:, :-1] - self._bound).ravel()
         if len(self._link_upper):
-            excess = np.append(excess, self._links @ x - self._link_upper)
+            linked = np.bincount(
+                self._link_rows, self._link_weights * x[self._link_columns], len(self._link_upper)
+            )
+            excess = np.append(excess, linked - self._link_upper)
         return Evaluation(float(values[:, -1].sum()), gradient.ravel(), excess, jacobian, hessian)
+
+    def row_excess(self, x: Floats) -> Floats:
+        """(hour, row) value less bound, from (hour, variable). It skips all derivatives."""
+        values = [
+            self.problem.pattern.values([v for term in terms for v in term.at(x[part]).values])
+            for part, terms in self._batches
+        ]
+        return np.concatenate(values)[:, :-1] - self._bound
 
     def multipliers(self, point: Point) -> Floats:
         return np.append(point.y[:, self.problem.rows], point.y_links[self.problem.links.active])

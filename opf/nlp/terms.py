@@ -33,7 +33,7 @@ class Derivatives(NamedTuple):
     """Lists of (hour, entry) arrays that, side by side, follow the term's `Sparsity`."""
 
     values: list[Floats]
-    jacobian: list[Floats]
+    jacobian: Callable[[], list[Floats]]
     hessian: Callable[[Floats], list[Floats]] = lambda weights: []
     """Given each row's (hour, row) weight, the second derivatives of the weighted sum."""
 
@@ -71,7 +71,7 @@ class Linear(Term):
         return Sparsity(self.rows, self.rows, self.columns)
 
     def at(self, x: Floats) -> Derivatives:
-        return Derivatives([self.weight * x.take(self.columns, axis=1)], [self.weight])
+        return Derivatives([self.weight * x.take(self.columns, axis=1)], lambda: [self.weight])
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,9 @@ class Polynomial(Term):
             slope = slope * x + value
             value = value * x + self.coefficients[:, :, power]
         return Derivatives(
-            [value], [slope], lambda weights: [2 * half_curvature * weights.take(self.rows, axis=1)]
+            [value],
+            lambda: [slope],
+            lambda weights: [2 * half_curvature * weights.take(self.rows, axis=1)],
         )
 
 
@@ -117,4 +119,4 @@ class LowestLine(Term):
         lines = self.slopes * x[:, self.columns, None] + self.intercepts
         lowest = lines.argmin(axis=2)[:, :, None]
         value, slope = (np.take_along_axis(a, lowest, 2)[:, :, 0] for a in (lines, self.slopes))
-        return Derivatives([value], [slope])
+        return Derivatives([value], lambda: [slope])

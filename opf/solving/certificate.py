@@ -38,12 +38,11 @@ def residuals(problem: Problem, point: Point) -> Residuals:
     """For the rows and links that `problem` enforces."""
     links = problem.links
     y_links = point.y_links[links.active]
-    from_links = links.matrix(problem.hours, problem.variables).T @ y_links
-    from_links = from_links.reshape(point.x.shape)
+    from_links = np.zeros(point.x.shape)
+    pull = links.weight * (links.active * point.y_links)[links.row]
+    np.add.at(from_links, (links.hour, links.column), pull)
     unlinked = problem.linking(np.zeros(len(links.upper), dtype=bool))
-    level = multiplier_level(point.y[:, problem.is_equality])
-    if problem.hours > 1:  # as each hour's solver saw it
-        level = max(multiplier_level(y) for y in point.y[:, problem.is_equality])
+    level = max(multiplier_level(y) for y in point.y[:, problem.is_equality])
     worst = [_inequalities(links.excess(point.x)[links.active], y_links)]
     size = max(1, _CHUNK_VARIABLES // problem.variables)
     for first in range(0, problem.hours, size):
@@ -70,11 +69,8 @@ def _inequalities(excess: Floats, multiplier: Floats) -> tuple[float, float, flo
 
 
 def row_excess(problem: Problem, x: Floats) -> Floats:
-    """(hour, row) value less bound; minus infinity for a row that `problem` does not watch."""
-    stack = Stack(problem)
-    excess = np.full(problem.bound.shape, -np.inf)
-    excess[:, problem.rows] = stack.by_hour(stack.evaluate(x.ravel()).excess)
-    return excess
+    """Each row's greatest value less bound, over the hours. `problem` must watch every row."""
+    return Stack(problem).row_excess(x).max(axis=0)
 
 
 def touched(excess: Floats) -> Bools:

@@ -5,6 +5,7 @@ z > 0, so the start need not be feasible for the new problem. There is no line s
 does not converge quickly to a certified minimum gives up, and leaves the problem to Ipopt.
 """
 
+from functools import lru_cache
 from threading import Event
 from typing import NamedTuple
 
@@ -16,12 +17,15 @@ from opf.nlp.stack import Evaluation, Stack
 from opf.solving.certificate import TOLERANCE, multiplier_level
 from opf.solving.kkt import Kkt
 
-P = dict(tau=0.99999, mumin=1e-11, ref=0, refmu=0, gon=1, gs=0.9, show=False, tol=1e-2)
+# Errors are shares of what the certificate allows.
+_AIM, _ENOUGH, _ROUGH = 1e-2, 0.5, 3e3
+_LAST_BARRIER = 1e-11
 _FIXED = 1e30  # on the diagonal, it holds a variable still
 _HUGE = 1e4  # a price that would double with 10 kW more load
 
 
 class Pace(NamedTuple):
+    name: str
     barrier: float
     """Where s·z restarts, against the multipliers' level."""
     patience: int
@@ -29,8 +33,8 @@ class Pace(NamedTuple):
     convexify: bool
 
 
-WARM = [Pace(1e-4, 20, False), Pace(1e-2, 30, True)]
-COLD = Pace(1.0, 30, True)
+WARM = (Pace("warm", 1e-4, 15, False), Pace("warm, from further inside", 1e-2, 20, True))
+COLD = Pace("cold", 1.0, 30, True)
 
 
 class _Step(NamedTuple):
@@ -68,24 +72,30 @@ class Path:
         self._evaluate()
         self.s = np.maximum(-self.g, 0)
 
-    def follow(self, pace: Pace, stop: Event) -> Point | None:
-        """The neighbouring minimum, or None if it was not reached."""
+    def follow(self, pace: Pace, stop: Event, provisional: bool = False) -> Point | None:
+        """The neighbouring minimum, or None if it was not reached.
+
+        A `provisional` problem is solved again if one of its links binds. Once that is plain, a
+        rough point is returned, since it will only be a start.
+        """
         try:
             with np.errstate(all="raise", under="ignore"):
-                return self._follow(pace, stop)
+                return self._follow(pace, stop, provisional)
         except FloatingPointError:
             return None
 
     def examined(self) -> Point:
         """This point, knowing which of its multipliers are unique. Leaves the system factored."""
-        self._error()
+        point = self._point()
+        point.unique[:, self.stack.problem.rows] = self.stack.by_hour(~self._loose())
+        return point
+
+    def _point(self) -> Point:
         z = self.z[: self.k]
         z_lower, z_upper = (self._on_variables(z * (self.sign == side)) for side in (-1, 1))
         z_lower[self.fixed] = np.maximum(self.reduced[self.fixed], 0)
         z_upper[self.fixed] = np.maximum(-self.reduced[self.fixed], 0)
-        point = self.stack.point(self.x, self.y, z_lower, z_upper)
-        point.unique[:, self.stack.problem.rows] = self.stack.by_hour(~self._loose())
-        return point
+        return self.stack.point(self.x, self.y, z_lower, z_upper)
 
     def _loose(self) -> Bools:
         """The rows whose multipliers only the barrier holds in place.
@@ -96,7 +106,7 @@ class Path:
         stiffness = np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14)
         self._factor(stiffness)
         nudge = np.zeros(self.n + len(self.y))
-        nudge[self.n + self.equalities] = np.random.default_rng(0).normal(size=len(self.equalities))
+        nudge[self.n + self.equalities] = _noise(len(self.equalities))
         response = self.kkt.solve(nudge)
         huge = np.abs(response[self.n :]) > _HUGE * self.level
         if not huge.any():
@@ -107,28 +117,31 @@ class Path:
         by_stiffness = self.kkt.solve(give * response)
         return huge & (np.abs(by_stiffness) > np.abs(response) / 2)[self.n :]
 
-    def _follow(self, pace: Pace, stop: Event) -> Point | None:
-        if self._error() > P["tol"]:
+    def _follow(self, pace: Pace, stop: Event, provisional: bool) -> Point | None:
+        if self.error > _AIM:
             self._recentre(self.level * pace.barrier)
-        best, since = np.inf, 0
-        while (error := self._error()) > P["tol"]:
-            best, since = (error, 0) if error < 0.7 * best else (best, since + 1)
-            if since > pace.patience or stop.is_set():
-                if error > 0.5:
-                    return None
+        best, stalled = np.inf, 0
+        while self.error > _AIM and not stop.is_set():
+            best, stalled = (self.error, 0) if self.error < 0.7 * best else (best, stalled + 1)
+            if stalled > (pace.patience if self.error > _ENOUGH else 2):
                 break
+            if provisional and self.error < _ROUGH and self._link_binds():
+                return self._point()
             self._step(pace)
-        point = self.examined()
-        if not self.kkt.is_minimum():
-            if P["show"]:
-                print("inertia")
+        if not self.error <= _ENOUGH:
             return None
-        return point
+        point = self.examined()
+        return point if self.kkt.is_minimum() else None
+
+    def _link_binds(self) -> bool:
+        links = slice(len(self.s) - self.stack.problem.links.active.sum(), None)
+        return bool((self.z[links] > np.maximum(100 * self.s[links], 1e-2)).any())
 
     def _evaluate(self) -> None:
         self.at: Evaluation = self.stack.evaluate(self.x)
         distance = self.sign * (self.x[self.bounded] - self.bound)
         self.g = np.concatenate([distance, self.at.excess[self.limits]])
+        self.error = self._error()
 
     def _error(self) -> float:
         """The largest residual, as a share of what the certificate allows."""
@@ -138,52 +151,32 @@ class Path:
         self.dual = self.reduced + self._on_variables(self.sign * self.z[: self.k])
         self.dual[self.fixed] = 0
         primal = max(np.abs(self.at.excess[self.equalities]).max(), self.g.max(initial=0))
-        self.errors = (
+        errors = (
             primal / TOLERANCE.feasibility,
             np.abs(self.dual).max() / level / TOLERANCE.stationarity,
             np.abs(self.g * self.z).max(initial=0) / level / TOLERANCE.complementarity,
         )
-        return float(max(self.errors))
+        return float(np.max(errors))
 
     def _recentre(self, mu: float) -> None:
         """Back away from the boundary, so that limits are free to bind or to let go."""
         self.s = np.maximum(np.abs(self.g), mu / np.maximum(self.z, np.sqrt(mu)))
         self.z = np.maximum(self.z, mu / self.s)
+        self.error = self._error()
 
     def _step(self, pace: Pace) -> None:
         s, z, count = self.s, self.z, max(len(self.s), 1)
         self._factor(z / s)
         if pace.convexify:
             self._convexify(z / s)
-        mu = s @ z / count + 1e-300
+        mu = (s * z).sum() / count + 1e-300
         predictor = self._direction(np.zeros(len(s)))
         a, b = predictor.reach(s, z)
-        predicted = (s + a * predictor.ds) @ (z + b * predictor.dz) / count
-        barrier = max(mu * min(predicted / mu, 1) ** 3, self.level * P["mumin"])
+        predicted = ((s + a * predictor.ds) * (z + b * predictor.dz)).sum() / count
+        barrier = max(mu * min(predicted / mu, 1) ** 3, self.level * _LAST_BARRIER)
         # The second-order term is only as good as the predictor was long.
-        target = barrier - min(a, b) * predictor.ds * predictor.dz
-        step = self._direction(target, P["ref"] + (mu < P["refmu"]))
-        a, b = step.reach(s, z)
-        for _ in range(P["gon"]):
-            if min(a, b) > P["gs"]:
-                break
-            products = (s + min(1, 1.5 * a + 0.2) * step.ds) * (z + min(1, 1.5 * b + 0.2) * step.dz)
-            outlying = np.clip(products, barrier / 10, barrier * 10) - products
-            target = target + np.maximum(outlying, -10 * barrier)
-            centred = self._direction(target, P["ref"] + (mu < P["refmu"]))
-            if sum(reach := centred.reach(s, z)) < 1.01 * (a + b):
-                break
-            step, (a, b) = centred, reach
-        keep = np.clip(1 - mu / self.level, 0.99, P["tau"])
-        a, b = keep * a, keep * b
-        if P["show"]:
-            print(
-                self.iterations,
-                "%.1e %.1e %.1e" % self.errors,
-                f"mu {mu:.1e} a {a:.3f} b {b:.3f} dx {np.abs(step.dx).max():.1e}",
-                self.kkt.is_minimum(),
-                self._damping,
-            )
+        step = self._direction(barrier - min(a, b) * predictor.ds * predictor.dz)
+        a, b = np.clip(1 - mu / self.level, 0.99, 0.99999) * np.array(step.reach(s, z))
         self.x, self.s = self.x + a * step.dx, s + a * step.ds
         self.y, self.z = self.y + b * step.dy, z + b * step.dz
         self.iterations += 1
@@ -208,7 +201,7 @@ class Path:
         diagonal[self.n + self.limits] = -1 / stiffness[self.k :]
         self.kkt.factor(self.at.hessian(self.y, 1.0), self.at.jacobian, diagonal)
 
-    def _direction(self, target: Floats, refinements: int = 0) -> _Step:
+    def _direction(self, target: Floats) -> _Step:
         """The Newton step toward s·z = `target`, with the bounds' s and z eliminated."""
         n, k, s, z = self.n, self.k, self.s, self.z
         pull = target + z * self.g
@@ -216,7 +209,7 @@ class Path:
             [self.dual + self._on_variables(self.sign * pull[:k] / s[:k]), self.at.excess]
         )
         rhs[n + self.limits] = -pull[k:] / z[k:]
-        step = self.kkt.solve(rhs, refinements)
+        step = self.kkt.solve(rhs)
         dx, dy = step[:n], step[n:]
         dx[self.fixed] = 0
         moved = self.sign * dx[self.bounded]
@@ -226,3 +219,8 @@ class Path:
 
     def _on_variables(self, by_bound: Floats) -> Floats:
         return np.bincount(self.bounded, by_bound, self.n)
+
+
+@lru_cache(maxsize=2)
+def _noise(count: int) -> Floats:
+    return np.random.default_rng(0).normal(size=count)

@@ -186,7 +186,7 @@ def _join_hours(
             break
         progress(f"Joining {len(hours)} hours", 0, 0)
         start = point.during(hours)
-        near = (row_excess(problem.during(hours), start.x) > -problem.margin).any(axis=0)
+        near = row_excess(problem.during(hours), start.x) > -problem.margin
         attempt = Ladder(problem.linking(enforced), job, near).solve(hours, start)
         solution.attempts.append(attempt)
         if attempt.point is None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import cyipopt
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from cases.arrays import Floats
 from opf.nlp.problem import Point
@@ -30,6 +31,8 @@ DEFAULTS: dict[str, Any] = {
     "mumps_pivot_order": 0,
     "max_iter": 500,
 }
+# Threaded BLAS gains nothing on these fronts, and would make the last digits depend on the cores.
+_BLAS = ThreadpoolController()
 _INVALID_OPTION = -12
 _ONE_AT_A_TIME = Lock()  # MUMPS is not thread-safe
 
@@ -61,7 +64,7 @@ def run_ipopt(stack: Stack, start: Floats | Point, options: Mapping[str, Any], s
         options, start = {**options, "warm_start_init_point": "yes"}, start.x
     for name, value in {**DEFAULTS, **options}.items():
         solver.add_option(name, value)
-    with _ONE_AT_A_TIME, np.errstate(all="ignore"):
+    with _ONE_AT_A_TIME, _BLAS.limit(limits=1), np.errstate(all="ignore"):
         x, info = solver.solve(start.flatten(), **warm)
     solver.close()
 

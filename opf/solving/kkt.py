@@ -6,17 +6,15 @@
 
 import numpy as np
 import qdldl
-from scipy.sparse import csc_array, csc_matrix, csr_array
+from scipy.sparse import csc_array, csc_matrix
 
 from cases.arrays import Floats
 from opf.nlp.stack import Stack
 
-# LDLᵀ without pivoting needs both diagonal blocks away from zero. Refinement takes the error out.
-PRIMAL_FLOOR = 1e-8
-DUAL_FLOOR = 1e-9
-
-
-Q = dict(p=1e-6, d=1e-8, pe=1e-11, de=1e-13)
+# LDLᵀ without pivoting needs both diagonal blocks away from zero, and the more so where the
+# Jacobian is large: (least value, share of the row's or column's squared norm). The floors bend
+# the steps a little, and leave the point that they lead to where it is.
+_PRIMAL_FLOOR, _DUAL_FLOOR = (1e-6, 1e-11), (1e-8, 1e-13)
 
 
 class Kkt:
@@ -29,8 +27,7 @@ class Kkt:
         j_rows, j_columns = stack.jacobian_places
         h_ends = np.cumsum(np.bincount(h_columns, minlength=n))
         j_ends = np.cumsum(np.bincount(j_rows, minlength=m))
-        self._jacobian = csr_array((np.zeros(len(j_rows)), j_columns, np.r_[0, j_ends]), (m, n))
-        self._transposed = self._jacobian.T
+        self._transposed = csc_array((np.zeros(len(j_rows)), j_columns, np.r_[0, j_ends]), (n, m))
 
         # In the upper triangle, column n + i is row i of J, and then its diagonal entry.
         ends = np.r_[h_ends, len(h_rows) + j_ends + np.arange(1, m + 1)]
@@ -42,13 +39,10 @@ class Kkt:
         indices[self._jacobian_at] = j_columns
         indices[self._diagonal] = np.arange(n + m)
         self._matrix = csc_matrix((np.zeros(ends[-1]), indices, np.r_[0, ends]), (n + m, n + m))
-        self._upper = csc_array(self._matrix, copy=False)
-        self._lower = self._upper.T
-        self._matrix.data = self._lower.data = self._upper.data
-        sq = stack.evaluate(stack.problem.starts["smooth"].ravel()).jacobian ** 2
+        squares = stack.evaluate(stack.problem.starts["smooth"].ravel()).jacobian ** 2
         self.floor = np.r_[
-            Q["p"] + Q["pe"] * np.bincount(j_columns, sq, n),
-            -Q["d"] - Q["de"] * np.bincount(j_rows, sq, m),
+            _PRIMAL_FLOOR[0] + _PRIMAL_FLOOR[1] * np.bincount(j_columns, squares, n),
+            -_DUAL_FLOOR[0] - _DUAL_FLOOR[1] * np.bincount(j_rows, squares, m),
         ]
         self._solver: qdldl.Solver | None = None
 
@@ -59,30 +53,25 @@ class Kkt:
 
     def factor(self, hessian: Floats, jacobian: Floats, diagonal: Floats) -> None:
         """`diagonal` is Σ, then -D."""
-        data = self._upper.data
+        data = self._matrix.data
         data[: self._hessian_size] = hessian
         data[self._jacobian_at] = jacobian
         data[self._diagonal[self.variables :]] = 0
         data[self._diagonal] += diagonal + self.floor
-        self._counted_twice = data[self._diagonal]
         if self._solver is None:
             try:
                 self._solver = qdldl.Solver(self._matrix, upper=True)
             except RuntimeError:  # a pivot cancelled to zero
+                if self.floor.min() < -1e6:
+                    raise FloatingPointError("the Newton system is singular") from None
                 self.floor *= 10
                 self.factor(hessian, jacobian, diagonal)
         else:
             self._solver.update(self._matrix, upper=True)
 
-    def solve(self, rhs: Floats, refinements: int = 0) -> Floats:
+    def solve(self, rhs: Floats) -> Floats:
         assert self._solver is not None
-        step = self._solver.solve(rhs)
-        for _ in range(refinements):
-            diagonal = self._counted_twice + self.floor
-            step += self._solver.solve(
-                rhs - self._upper @ step - self._lower @ step + diagonal * step
-            )
-        return step
+        return self._solver.solve(rhs)
 
     def is_minimum(self) -> bool:
         """Whether the Hessian is positive on the constraints' null space, by Sylvester's law."""

@@ -87,21 +87,26 @@ class Ladder:
             self._watch(np.isinf(self.whole.margin))
         while not self.job.stop.is_set():
             part = self._relaxed.during(hours, budget_share)
-            point = self._follow(part, start, attempt) if self.job.follow else None
+            point = (
+                self._follow(part, full, start, attempt, budget_share < 1 and not confirm)
+                if self.job.follow
+                else None
+            )
             if point is not None and confirm:
-                self._watch((row_excess(full, point.x) > -full.margin).any(axis=0))
+                self._watch(row_excess(full, point.x) > -full.margin)
                 part = self._relaxed.during(hours, budget_share)
                 point = (
                     self._ipopt("confirmation", part, point, _warm(1e-12, 1e-9, 15), attempt)
                     or point
                 )
             if point is None and start is not None:
+                part = self._relaxed.during(hours, budget_share)
                 point = self._ipopt("warm start", part, start, _warm(1e-3, 1e-2, 150), attempt)
             if point is None:
                 point = self._from_cold(part, full, attempt)
             if point is None:
                 break
-            excess = row_excess(full, point.x).max(axis=0)
+            excess = row_excess(full, point.x)
             broken = (touched(excess) & ~self.watched).any()
             close = (excess > -full.margin / 3) & ~self.watched
             if broken or close.any() or self.watched.all():
@@ -124,20 +129,22 @@ class Ladder:
         if not np.array_equal(rows, self.watched):
             self._relaxed, self._kkt = self.whole.watching(rows), None
 
-    def _follow(self, part: Problem, start: Point | None, attempt: Attempt) -> Point | None:
-        stack = Stack(part)
-        self._kkt = self._kkt or Kkt(stack)
-        cold = part.blank_point(part.starts["smooth"])
-        for origin, pace in [
-            *((start, pace) for pace in WARM if start),
-            *[(cold, COLD)] * (not start),
-        ]:
-            path = Path(stack, self._kkt, origin)
-            point = path.follow(pace, self.job.stop)
+    def _follow(
+        self, part: Problem, full: Problem, start: Point | None, attempt: Attempt, provisional: bool
+    ) -> Point | None:
+        for pace in (*WARM, COLD) if start else (COLD,):
+            if pace is COLD:  # far from the optimum, any limit may matter
+                self._watch(full.watched)
+                part, start = full, full.blank_point(full.starts["smooth"])
+            assert start is not None
+            stack = Stack(part)
+            self._kkt = self._kkt or Kkt(stack)
+            path = Path(stack, self._kkt, start)
+            point = path.follow(pace, self.job.stop, provisional)
             attempt.iterations += path.iterations
             if point is not None:
                 return point
-        attempt.failures.append("path-following: no certified minimum")
+            attempt.failures.append(f"path-following, {pace.name}: no certified minimum")
         return None
 
     def _from_cold(self, part: Problem, full: Problem, attempt: Attempt) -> Point | None:
