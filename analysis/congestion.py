@@ -53,7 +53,8 @@ def _explained(inputs: Inputs, progress: Progress) -> Result:
 def _swept(inputs: Inputs, progress: Progress) -> Result:
     if "demand_bids" not in inputs.tables:
         raise InputError("--ratio: the study has no demand_bids table whose ratio it could set")
-    ratios, runs = sorted(set(inputs.settings["ratio"])), {}
+    ratios = sorted(set(inputs.settings["ratio"]))
+    runs: dict[float, Result] = {}
     for ratio in ratios:
         progress("Sweeping the ratio", len(runs), len(ratios))
         one = _explained(replace(inputs, settings={**inputs.settings, "ratio": ratio}), no_progress)

@@ -59,7 +59,7 @@ def peer_commands(day: Path) -> Iterator[tuple[str, list[str]]]:
     yield "PyPSA, HiGHS", [str(PYPSA), str(PEERS / "dc_pypsa.py"), str(day)]
 
 
-def race(runs: int) -> None:
+def race(runs: int, peer: str) -> None:
     seconds, objective, _ = ours("clear", RACE, False, runs)
     print(f"{'The DC day on ' + RACE:<30}{'seconds':>9}{'× ours':>9}{'cost':>16}")
     print(f"{'gridclear':<30}{seconds:>9.3f}{1:>9.1f}{objective:>16.2f}", flush=True)
@@ -69,6 +69,8 @@ def race(runs: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         savemat(day := Path(folder) / "day.mat", {**fields, "gen": gen, "scales": DAY})
         for name, command in peer_commands(day):
+            if peer.lower() not in name.lower():
+                continue
             if not shutil.which(command[0]):
                 print(f"{name:<30}not installed")
                 continue
@@ -95,9 +97,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("peers", "days"), help="run one of the two tables")
     parser.add_argument("--runs", type=int, default=3, help="runs of ours to take the median of")
+    parser.add_argument("--peer", default="", help="only the peers with this in their name")
     arguments = parser.parse_args()
     if arguments.only != "days":
-        race(arguments.runs)
+        race(arguments.runs, arguments.peer)
     if arguments.only != "peers":
         days(arguments.runs)
 

@@ -26,7 +26,7 @@ def page(result: Result) -> Page:
             (f"Congestion rent at ratio {run.ratio:g}", f"{run.congestion_rent:,.2f}")
             for run in result.sweep.dropna().itertuples()
         ]
-        figures = figures if len(figures) <= 8 else [figures[0], figures[-1]]
+        figures = figures if len(figures) <= 4 else [figures[0], figures[-1]]
     else:
         figures = [
             ("Objective", f"{result.objective:,.2f}"),

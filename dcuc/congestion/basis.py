@@ -133,7 +133,7 @@ def _solved(border: Floats, slope: Floats, negligible: float) -> tuple[Floats, F
     reach = unset.T @ a_sloped
     turn, values, _ = np.linalg.svd(reach, full_matrices=reach.shape[0] > reach.shape[1])
     set_by_slopes, open_ended = np.hsplit(unset @ turn, [int((values > negligible).sum())])
-    root = np.linalg.qr(np.sqrt(give) * a_sloped.T @ set_by_slopes, mode="r")
+    root = np.linalg.qr(np.sqrt(give) * a_sloped.T @ set_by_slopes).R
     half = np.linalg.solve(root.T, set_by_slopes.T)
 
     size = len(slope)

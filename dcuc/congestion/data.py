@@ -66,13 +66,14 @@ def _participants(active: ActiveSet) -> Data:
     injected = blocks.by_owner(active.point.x.reshape(study.periods, -1))
     mw = sign * injected + 0.0
 
-    floor = np.hstack([generators.p_min_mw, 0 * bids.max_mw])
+    floor = np.hstack([generators.p_min_mw, np.zeros(bids.max_mw.shape)])
     ceiling = np.hstack([generators.p_max_mw, bids.max_mw])
     at_floor, at_ceiling = mw - floor < TOUCHING, ceiling - mw < TOUCHING
     lowest, highest = np.where(at_floor, -np.inf, floor), np.where(at_ceiling, np.inf, ceiling)
     lowest = np.where(is_bid, 0.0, lowest)
     # A bid with nothing to take might not want more, if it were given some.
     declines = active.reduced_cost.reshape(study.periods, -1)[hour, block] < 0
+    declines[:, len(generators) :] |= bids.energy_mwh == 0
     highest = np.where(is_bid & at_floor & at_ceiling & declines, 0.0, highest)
     kink, output = blocks.kink_mw, injected[:, blocks.owner]
     is_here = np.abs(kink - output) < TOUCHING
@@ -84,7 +85,7 @@ def _participants(active: ActiveSet) -> Data:
     )
 
     is_terminal = (owner >= len(generators.rows)) & ~is_bid
-    columns = (
+    columns: tuple[np.ndarray, ...] = (
         hour,
         owner,
         block,

@@ -77,8 +77,8 @@ class Ranges:
         """`valid_from` and `valid_to` of every datum that was added."""
         if self._redispatches:
             self._keep_within_branch_limits(flows_mw)
-        with np.errstate(divide="ignore"):
-            down, up = (np.where(use > 1e9, 0.0, 1 / use) for use in (self._down, self._up))
+        with np.errstate(divide="ignore"):  # abs, since no use at all may be -0
+            down, up = (np.where(use > 1e9, 0.0, 1 / np.abs(use)) for use in (self._down, self._up))
         return self.data.value - down, self.data.value + up
 
     def _keep_at_limits(
@@ -98,6 +98,11 @@ class Ranges:
         held = ~active.is_marginal[columns] & (program.lower[columns] < program.upper[columns])
         cost = active.reduced_cost[columns][held]
         self._limit(chosen[some], -np.sign(cost)[:, None] * rates[held], np.abs(cost))
+        # A bid with nothing to take follows its new limit only while that is worth its price.
+        worth = active.reduced_cost[columns][block[some]]
+        is_empty = (own[some] < 0) & ~held[block[some]] & (worth > 0)
+        use = -rates[block[some], np.arange(len(some))] / np.where(is_empty, worth, np.inf)
+        self._up[chosen[some]] = np.maximum(self._up[chosen[some]], use)
 
     def _keep_within_branch_limits(self, flows_mw: Floats) -> None:
         active, market = self.active, self.active.market

@@ -93,7 +93,7 @@ def _elastic_columns(nodal: Nodal, program: Program) -> tuple[sparse.sparray, Fl
     # Of equal shortages, the one where the load is says most; likewise a surplus at a unit.
     unloaded = (market.withdrawn_mw[nodal.hours] <= 0).ravel()
     unsupplied = np.tile(market.at_buses.sum(axis=1) == 0, len(hours))
-    parts = [
+    parts: list[tuple[sparse.sparray, Floats | float, pd.DataFrame]] = [
         (flows, 1.0, beyond(limits.sign > 0)),
         (-flows, 1.0, beyond(limits.sign < 0)),
         (-rows[:, nodal.balances], _BALANCE_WEIGHT * (1 + unloaded), short),

@@ -54,7 +54,7 @@ class BranchLimits:
         """(period, limit) multipliers with the same effect, and equal on tied circuits."""
         shared = multipliers * (self.lead == np.arange(len(self))) * self.share
         others = np.flatnonzero(self.lead != np.arange(len(self)))
-        np.add.at(shared, (slice(None), self.lead[others]), (multipliers * self.share)[:, others])
+        np.add.at(shared.T, self.lead[others], (multipliers[:, others] * self.share[others]).T)
         return shared[:, self.lead]
 
     def columns(self, multipliers: Floats) -> dict[str, Floats]:

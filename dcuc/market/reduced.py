@@ -49,7 +49,7 @@ class Reduced:
         shape = len(hours) * islands, len(row)
         balance = sparse.csr_array((-delivery, (row, np.arange(len(row)))), shape)
         load = [np.bincount(network.island, market.withdrawn_mw[t]) for t in hours]
-        self._append(balance, -np.concatenate(load), True)
+        self._append(balance, -np.concatenate(load, dtype=float), True)
         self.first_limit = len(self.program.bound)
 
     def watch(self, hour: Ints, limit: Ints, room_mw: Floats) -> None:

@@ -58,8 +58,11 @@ class Program:
     def restricted(self, columns: Bools, x: Floats) -> "Program":
         """The program in `columns` alone, with the others held at `x`."""
         return Program(
-            *(part[columns] for part in (self.linear, self.quadratic, self.lower, self.upper)),
-            self.matrix[:, np.flatnonzero(columns)],  # type: ignore[call-arg]
+            self.linear[columns],
+            self.quadratic[columns],
+            self.lower[columns],
+            self.upper[columns],
+            self.matrix[:, np.flatnonzero(columns)],
             self.slack(np.where(columns, 0.0, x)),
             self.is_equality,
         )

@@ -13,11 +13,11 @@ class Simplex:
         self._highs = highspy.Highs()
         self._highs.silent()
         # Presolve would discard the basis, and small shift factors are not noise.
-        options = {"presolve": "off", "small_matrix_value": 1e-12}
+        options: dict[str, str | float] = {"presolve": "off", "small_matrix_value": 1e-12}
         options |= {"primal_feasibility_tolerance": 1e-8, "dual_feasibility_tolerance": 1e-8}
         options |= {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
         for name, value in options.items():
-            self._highs.setOptionValue(name, value)  # type: ignore[call-overload]
+            self._highs.setOptionValue(name, value)
 
     def solve(self, program: Program) -> Point:
         highs, columns = self._highs, np.arange(len(program.linear), dtype=np.int32)
@@ -27,7 +27,8 @@ class Simplex:
         highs.changeColsBounds(len(columns), columns, program.lower, program.upper)
         low, high = np.where(program.is_equality, program.bound, -np.inf), program.bound
         known = highs.getNumRow()
-        highs.changeRowsBounds(known, np.arange(known, dtype=np.int32), low[:known], high[:known])
+        for row in range(known):
+            highs.changeRowBounds(row, low[row], high[row])
         if known < len(high):
             new = program.matrix[known:]
             starts, indices = new.indptr.astype(np.int32), new.indices.astype(np.int32)

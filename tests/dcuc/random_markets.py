@@ -5,7 +5,7 @@ import pandas as pd
 
 
 def case_of(loads, units, lines):
-    """`units` are (bus, pmin, pmax, gencost after the start-up costs); `lines` (from, to, x, MW)."""
+    """`units` are (bus, pmin, pmax, gencost less start-up costs); `lines` (from, to, x, MW)."""
     bus = [[k + 1, 1, mw, 0, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9] for k, mw in enumerate(loads)]
     bus[0][1] = 3
     gen = [[at, 0, 0, 300, -300, 1, 100, 1, high, low, *[0] * 11] for at, low, high, _ in units]

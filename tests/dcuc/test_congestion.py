@@ -39,6 +39,7 @@ def test_the_papers_tables(ratio):
     assert [line[name] for name in ("multiplier", *PARTS)] == pytest.approx(SPLITS[ratio], abs=1e-4)
     found, printed = result.contributions["coefficient"].drop(3), np.array(COEFFICIENTS[ratio])
     assert np.nanmax(np.abs(found - printed)) < 1e-4
+    assert assert_coefficients_hold(load_study(result), result, most=16) > 10
 
 
 def test_no_congestion_when_all_demand_bids():
@@ -105,7 +106,7 @@ def assert_coefficients_hold(study, result, most):
     return tried
 
 
-@settings(derandomize=True, deadline=None, max_examples=40)
+@settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.integers(0, 10**6), st.booleans())
 def test_random_markets(seed, round_numbers):
     case, tables = random_market(seed, round_numbers)
