@@ -14,7 +14,15 @@ from cases.result import FORMAT_VERSION, Result, plain
 
 Out = str | os.PathLike[str] | None
 
-_LIBRARIES = ("gridclear", "numpy", "scipy", "pandas", "pypower", "cyipopt-wheels", "cyipopt")
+_LIBRARIES: tuple[str, ...] = (
+    "gridclear",
+    "numpy",
+    "scipy",
+    "pandas",
+    "pypower",
+    "cyipopt-wheels",
+    "cyipopt",
+)
 _LIBRARIES += ("qdldl", "highspy", "clarabel", "pyomo")
 
 

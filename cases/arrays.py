@@ -1,9 +1,14 @@
-"""Names for the array types that the packages pass around."""
+"""Names for the array types that the packages pass around.
 
-import numpy as np
+The element types are for the reader. NumPy's stubs infer them wrongly for mixed arithmetic (a mask
+times a float comes out as a mask), so the checker is told only that these are arrays.
+"""
+
+from typing import Any
+
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
+Floats = NDArray[Any]
+Complexes = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]

@@ -28,10 +28,22 @@ _SHAPES = {
     "branch": (11, 13, [RATE_A, RATE_B, RATE_C, ANGMIN, ANGMAX]),
     "dcline": (17, 17, list(range(DCLINE["PMIN"], DCLINE["LOSS0"]))),
 }
-_USER_TERMS = ("A", "l", "u", "N", "H", "Cw", "fparm", "z0", "zl", "zu", "userfcn")
+_USER_TERMS: tuple[str, ...] = ("A", "l", "u", "N", "H", "Cw", "fparm", "z0", "zl", "zu", "userfcn")
 _USER_TERMS += ("user_constraints",)
 _MATRICES = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
-_SOLUTION = ("f", "et", "success", "iterations", "order", "om", "x", "mu", "var", "lin", "nln")
+_SOLUTION: tuple[str, ...] = (
+    "f",
+    "et",
+    "success",
+    "iterations",
+    "order",
+    "om",
+    "x",
+    "mu",
+    "var",
+    "lin",
+    "nln",
+)
 _SOLUTION += ("nle", "nli", "qdc", "nlc", "raw", "cost", "g", "dg")
 
 

@@ -58,7 +58,7 @@ class Costs:
         """These curves, with a·P² + b·P + c wherever `offered`; all are (period, unit)."""
         coefficients = np.where(offered[:, :, None], 0.0, self.coefficients)
         coefficients[offered, :3] = np.stack([c, b, a], axis=2)[offered]
-        kept = ~offered.all(axis=0)[self.segment_unit]
+        kept = ~offered[:, self.segment_unit].all(axis=0)
         units = self.segment_unit[kept]
         slope, intercept = (
             np.where(offered[:, units], 0.0, part[:, kept]) for part in (self.slope, self.intercept)

@@ -131,7 +131,7 @@ def _spread(values: np.ndarray, rows: Ints, count: int, fill: float = 0) -> np.n
 
 
 def market_totals(study: Study, columns: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, Any]:
-    """A cleared market's objective and its parts, from (period, item) arrays by table and column."""
+    """A cleared market's objective and its parts, from arrays by table and column."""
     step, bids = study.step_hours, study.bids
     generators, cleared_mw = columns["generators"], columns["bids"]["p_mw"]
     real, reactive = (step * float(np.sum(generators.get(n, 0))) for n in ("cost_p", "cost_q"))

@@ -132,7 +132,9 @@ def _generators(
 ) -> Generators:
     tables = inputs.tables
     offers = read_offers(tables["offers"], case, horizon) if "offers" in tables else None
-    always = offers.offered.all(axis=0) if offers else np.zeros(len(case.gen), dtype=bool)
+    always = (
+        np.asarray(offers.offered.all(axis=0)) if offers else np.zeros(len(case.gen), dtype=bool)
+    )
     generators = build_generators(case, network.buses, horizon.periods, always, notes)
     if offers:
         generators, understood["offers"] = with_offers(generators, offers, notes), offers.understood
@@ -182,5 +184,5 @@ def _bids(
 
 def _at_buses(count: int, bus: Ints, values: Floats) -> Floats:
     total = np.zeros((len(values), count))
-    np.add.at(total, (slice(None), bus), values)
+    np.add.at(total.T, bus, values.T)
     return total

@@ -44,7 +44,9 @@ def diagnose(model: Builder, problem: Problem, attempts: list[Attempt]) -> tuple
     failures = [
         _failure(rows) for _, rows in worst[worst["amount"] != 0].groupby("limit", sort=False)
     ]
-    blocking = worst[worst["amount"] == 0].groupby(["limit", "item"], sort=False)["id"]
+    across_hours = table["limit"].isin([label.limit for _, label in model.link_labels])
+    in_the_way = ((table["hour"] == hour) | across_hours) & (table["amount"] == 0)
+    blocking = table[in_the_way].groupby(["limit", "item"], sort=False)["id"]
     limits = [f"{limit} of {item} {listing(ids.unique(), 6)}" for (limit, item), ids in blocking]
     sentences = [f"{opening} {'; '.join(failures)}."]
     sentences += [f"Limits in the way: {'; '.join(limits)}."] * bool(limits)
@@ -60,7 +62,8 @@ def _failure(rows: pd.DataFrame) -> str:
         f"{first['item']} {listing(rows['id'].unique(), 6)}",
     )
     if first["limit"].endswith("balance"):
-        return f"{amount} {'cannot be served' if first['amount'] > 0 else 'has nowhere to go'} at {where}"
+        fate = "cannot be served" if first["amount"] > 0 else "has nowhere to go"
+        return f"{amount} {fate} at {where}"
     return f"the {first['limit']} of {where} is exceeded by {amount}"
 
 

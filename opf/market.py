@@ -31,9 +31,7 @@ def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None
     settings, chain = study.settings, chain or Chain()
     methods = choice("follow", "ipopt", "stacked")
     method = checked("method", settings.get("method", "follow"), "--method", methods)
-    reference_weights(
-        study, study.fixed_mw[:1]
-    )  # a wrong --reference-bus is refused before the solve
+    reference_weights(study, study.fixed_mw[:1])  # refuses a wrong bus before the solve
     job = Job(follow=method == "follow", ipopt_options=_ipopt_options(study))
     welfare = welfare_problem(study)
     if method == "stacked":
@@ -59,11 +57,12 @@ def _solved(welfare: Welfare, solution: Solution, summary: dict[str, Any]) -> Re
     outcome = welfare.outcome(point)
     columns, buses = outcome.columns, outcome.columns["buses"]
     buses.update(price_parts(welfare, point, buses["load_mw"]))
+    numbers = study.network.buses.numbers
     for kind, column in (("real", "unique_p"), ("reactive", "unique_q")):
         if not buses[column].all():
             hours, at = (np.flatnonzero(~buses[column].all(axis=k)) for k in (1, 0))
             outcome.notes.append(
-                f"The {kind} price is not unique at bus {listing(study.network.buses.numbers[at], 5)} "
+                f"The {kind} price is not unique at bus {listing(numbers[at], 5)} "
                 f"in hour {listing(hours + 1, 5)}: one more unit costs more than one less saves. "
                 f"See {column} in buses.csv."
             )
@@ -93,6 +92,7 @@ def _account(method: str, solution: Solution) -> dict[str, Any]:
         "iterations": sum(attempt.iterations for attempt in attempts),
         "hours_by_ipopt": sorted({int(h) + 1 for a in attempts if a.by_ipopt for h in a.hours}),
         "hours_joined": (solution.joined + 1).tolist(),
+        "fell_back_to_stacked": solution.fell_back,
         "retries": [
             {"hours": (attempt.hours + 1).tolist(), "failed": attempt.failures}
             for attempt in attempts

@@ -1,4 +1,4 @@
-"""Each generator is within its limits, and its price is its marginal cost plus their multipliers."""
+"""Each generator is within its limits, and priced at marginal cost plus their multipliers."""
 
 from collections.abc import Iterator
 

@@ -2,6 +2,7 @@
 none would rather move. Then the totals."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def _rows(study: Study, result: Result) -> Condition:
     """Every row names the item that its place says, and nothing out of service carries power."""
     case, network = study.case, study.network
     bids = network.buses.numbers[study.bids.bus]
-    layouts = {
+    layouts: dict[str, tuple[dict[str, np.ndarray], str, np.ndarray]] = {
         "buses": ({"bus": case.bus[:, BUS_I]}, "load_mw", network.buses.rows),
         "generators": ({"bus": case.gen[:, GEN_BUS]}, "p_mw", study.generators.rows),
         "branches": (
@@ -95,7 +96,7 @@ def _bids(table: Tables) -> Iterator[Condition]:
 def _same(condition: str, expected: dict, stored: dict, size: float) -> Condition:
     gaps = {}
     for name, value in pd.json_normalize(expected).iloc[0].items():
-        found = stored
+        found: Any = stored
         for key in str(name).split("."):
             found = found[key]
         try:

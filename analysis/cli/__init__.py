@@ -7,7 +7,15 @@ from typing import Annotated
 
 import typer
 
-_COMMANDS = ("clear", "compare", "sweep", "explain", "commit", "equilibrium", "feeder")
+_COMMANDS: tuple[str, ...] = (
+    "clear",
+    "compare",
+    "sweep",
+    "explain",
+    "commit",
+    "equilibrium",
+    "feeder",
+)
 _COMMANDS += ("check", "example")
 
 app = typer.Typer(

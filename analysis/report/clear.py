@@ -111,7 +111,7 @@ def _demand(result: Result, study: Study) -> Section:
 
     text = f"Demand peaks at {cleared.max():,.1f} MW in hour {cleared.idxmax()}."
     if len(bids):
-        text += f" Without the bids, with each share left where it was, it would peak at {taking.max():,.1f} MW."
+        text += f" Without the bids it would peak at {taking.max():,.1f} MW."
     return Section("Demand", text, [Chart(draw, "Demand by hour.")])
 
 
@@ -144,8 +144,8 @@ def _limits(result: Result) -> Section:
     limits["hours"] = limits["hours"].map(hour_ranges)
     ordinary = limits["limit"].isin(_UNIT_RANGE)
     text = (
-        "“Worth” is what the objective would fall by, at the margin, if the limit were eased by one "
-        "unit in every hour. A binding line or ramp can lift a price above every offer, or push it "
+        "“Worth” is what the objective would fall by, at the margin, if the limit were eased by "
+        "one unit in every hour. A binding line or ramp can lift a price above every offer, or push it "
         "below zero."
     )
     if ordinary.all():

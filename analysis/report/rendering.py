@@ -10,6 +10,7 @@ import matplotlib as mpl
 import pandas as pd
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from analysis.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Chart, Page, Table
 
@@ -22,7 +23,7 @@ _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": mpl.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
     "grid.color": "#e6e8eb",
     "legend.frameon": False,
     "text.parse_math": False,  # users' names may hold dollar signs

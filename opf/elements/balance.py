@@ -56,7 +56,8 @@ class PowerBalance:
             for bus in (branches.from_bus, branches.to_bus)
             for part in (self.p, self.q, self.va, self.vm)
         )
-        model.add(MutualPower(*at_ends, branches.y_ft.conj(), branches.y_tf.conj()))  # type: ignore[call-arg]
+        mutual = branches.y_ft.conj(), branches.y_tf.conj()
+        model.add(MutualPower(*at_ends, *mutual))
 
     def voltage(self, point: Point) -> Complexes:
         return point.x[:, self.vm] * np.exp(1j * point.x[:, self.va])

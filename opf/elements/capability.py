@@ -34,7 +34,7 @@ class CapabilityCircle:
             label = Label("capability circle", "gen", numbers, "MVAr", market.mva, _ADVICE)
             model.bound_labels.append((dispatch.q[self.pinned], label, label))
 
-        bounded = np.isfinite(self.radius_mva) & ~pinned
+        bounded = self.bounded = np.isfinite(self.radius_mva) & ~pinned
         units = self.units = np.flatnonzero(bounded.any(axis=0))
         radius = np.where(bounded, self.radius_mva / market.mva, 1.0)[:, units]
         numbers = market.generator_numbers[units]
@@ -45,7 +45,7 @@ class CapabilityCircle:
 
     def report(self, point: Point, outcome: Outcome) -> None:
         count = len(self.market.study.generators)
-        price = self.market.price * point.y[:, self.rows]
+        price = self.market.price * point.y[:, self.rows] * self.bounded[:, self.units]
         outcome.add("generators", "mu_circle", spread(price, self.units, count))
         left_out = int(np.isinf(self.radius_mva).any(axis=0).sum())
         outcome.summary["units_without_circle"] = left_out

@@ -74,5 +74,5 @@ class ReactiveCost:
 
 def _segments_of(segment_unit: Ints, units: Ints) -> Ints:
     """(unit, k): its k-th segment, with the last one repeated to fill the row."""
-    first, end = (np.searchsorted(segment_unit, units, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, end = (np.searchsorted(segment_unit, units, side) for side in ("left", "right"))
     return np.minimum(first[:, None] + np.arange((end - first).max()), end[:, None] - 1)

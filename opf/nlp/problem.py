@@ -81,7 +81,7 @@ class Links:
         )
 
     def entries(self, variables: int) -> tuple[Ints, Ints, Floats]:
-        """The active links in row order, numbered among themselves, against all hours end to end."""
+        """The active links in row order, numbered among themselves, on all hours end to end."""
         kept = np.flatnonzero(self.active[self.row])
         columns = self.hour[kept] * variables + self.column[kept]
         order = np.lexsort((columns, self.row[kept]))

@@ -10,7 +10,7 @@ from cases.arrays import Floats, Ints
 from opf.nlp.problem import Point, Problem
 from opf.nlp.terms import Term
 
-# Hours are evaluated together up to about this many variables, past which the arrays leave the cache.
+# Hours are evaluated together up to this many variables, while the arrays fit the cache.
 _BATCH_VARIABLES = 12_000
 
 
@@ -110,7 +110,7 @@ class Stack:
         point = problem.blank_point(x.reshape(problem.hours, -1))
         point.y[:, problem.rows] = self.by_hour(y)
         point.y_links[problem.links.active] = y[self._bound.size :]
-        point.z_lower.flat, point.z_upper.flat = z_lower, z_upper
+        point.z_lower.flat[:], point.z_upper.flat[:] = z_lower, z_upper
         return point
 
     def by_hour(self, row_values: np.ndarray) -> np.ndarray:

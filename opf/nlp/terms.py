@@ -57,7 +57,7 @@ class Term:
 
     def _sliced(self, cut: Callable[[np.ndarray], np.ndarray]) -> Self:
         parts = vars(self).items()
-        return type(self)(**{k: cut(v) if isinstance(v, np.ndarray) else v for k, v in parts})  # type: ignore[arg-type]
+        return type(self)(**{k: cut(v) if isinstance(v, np.ndarray) else v for k, v in parts})
 
 
 @dataclass(frozen=True)

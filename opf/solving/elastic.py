@@ -68,9 +68,7 @@ class Elastic:
     def violation(self, point: Point) -> Violation:
         original, n = self._original, self._original.variables
         rows = np.zeros(original.bound.shape)
-        np.add.at(
-            rows, (slice(None), self._rows), -self._sign * point.x[:, n : n + len(self._rows)]
-        )
+        np.add.at(rows.T, self._rows, (-self._sign * point.x[:, n : n + len(self._rows)]).T)
         own = replace(
             point, x=point.x[:, :n], z_lower=point.z_lower[:, :n], z_upper=point.z_upper[:, :n]
         )

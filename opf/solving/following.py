@@ -218,7 +218,7 @@ class Path:
         return _Step(dx, dy, ds, dz)
 
     def _on_variables(self, by_bound: Floats) -> Floats:
-        return np.bincount(self.bounded, by_bound, self.n)
+        return np.bincount(self.bounded, by_bound, self.n).astype(float, copy=False)
 
 
 @lru_cache(maxsize=2)

@@ -33,6 +33,8 @@ class Solution:
     joined: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     residuals: Residuals | None = None
     """Of the whole problem, at `point`."""
+    fell_back: bool = False
+    """Whether the hours apart gave no certified answer, and the stacked problem was tried."""
 
     @property
     def infeasible(self) -> list[Attempt]:
@@ -65,7 +67,7 @@ def solve_by_hours(
     elif solution.infeasible or problem.hours == 1:
         return solution
     last = solve_stacked(problem, job, progress)
-    return replace(last, attempts=solution.attempts + last.attempts)
+    return replace(last, attempts=solution.attempts + last.attempts, fell_back=True)
 
 
 def available_threads() -> int:
@@ -147,8 +149,9 @@ def _join(problem: Problem, job: Job, progress: Progress, solution: Solution) ->
         attempt.point = None  # the whole point holds it now
     if problem.hours == 1 or np.max(prices, initial=0) > 1e-8:
         point.y_links[:] = np.mean(prices, axis=0)
-    hours = _drawing(problem, point) if problem.hours > 1 and point.y_links.any() else []
-    _join_hours(problem, job, progress, solution, point, np.array(hours, int), links.is_budget)
+    joins = problem.hours > 1 and point.y_links.any()
+    hours = _drawing(problem, point) if joins else solution.joined
+    _join_hours(problem, job, progress, solution, point, hours, links.is_budget)
 
 
 def _drawing(problem: Problem, point: Point) -> Ints:

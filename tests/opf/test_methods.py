@@ -1,0 +1,82 @@
+"""The fast path gives the plain path's answer, whatever happens on the way."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from analysis import check, clear
+from benchmarks.day import day_tables, pglib
+from cases import InputError, load_study
+from opf.market import Chain, clear_ac
+from opf.solving import following, ladder
+from tests.networks import nine_buses, random_study
+
+
+def assert_same_market(fast, plain):
+    assert (fast.status, plain.status) == ("optimal", "optimal")
+    assert fast.objective == pytest.approx(plain.objective, rel=1e-7)
+    for price in ("lmp_p", "lmp_q"):
+        np.testing.assert_allclose(fast.buses[price], plain.buses[price], atol=1e-3)
+    np.testing.assert_allclose(fast.bids.p_mw, plain.bids.p_mw, atol=1e-2)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(seed=st.integers(0, 10**6), method=st.sampled_from(["follow", "follow", "ipopt"]))
+def test_hours_apart_agree_with_the_stacked_problem(seed, method):
+    study = random_study(seed)
+    fast = clear(**study, method=method)
+    assert_same_market(fast, clear(**study, method="stacked"))
+    assert check(fast)
+    assert not fast.summary["solver"]["fell_back_to_stacked"]
+
+
+def test_only_the_hours_that_a_ramp_ties_are_joined():
+    profile = pd.DataFrame({"scale": [0.7, 0.7, 0.7, 1.0, 1.0, 1.0]})
+    units = pd.DataFrame({"gen": [2], "ramp_up_mw_per_h": 30.0})
+    result = clear(nine_buses(), profile=profile, units=units)
+    assert result.summary["solver"]["hours_joined"] == [3, 4]
+    assert result.generators.query("gen == 2").p_mw.diff().max() == pytest.approx(30)
+
+
+def test_the_answer_does_not_depend_on_the_threads():
+    case = pglib("793_goc")
+    study = load_study(case, profile=day_tables(case, False)["profile"][:7])
+    one, three = (clear_ac(study, chain=Chain(threads)) for threads in (1, 3))
+    pd.testing.assert_frame_equal(one.buses, three.buses, check_exact=True)
+
+
+def test_ipopt_takes_over_what_cannot_be_followed(monkeypatch):
+    plain = clear("ieee30-prds", method="stacked")
+    monkeypatch.setattr(following.Path, "follow", lambda *arguments: None)
+    result = clear("ieee30-prds")
+    assert_same_market(result, plain)
+    assert result.summary["solver"]["hours_by_ipopt"] == list(range(1, 25))
+
+
+def test_a_stalled_solve_climbs_the_ladder_and_says_so(monkeypatch):
+    stalls = ("adaptive barrier", "smooth", {"max_iter": 1})
+    monkeypatch.setattr(ladder, "COLD_RUNGS", (stalls, *ladder.COLD_RUNGS[1:]))
+    result = clear("case9", method="stacked")
+    assert result.objective == pytest.approx(5296.686206)
+    assert "Maximum number of iterations" in result.summary["solver"]["retries"][0]["failed"][0]
+
+
+def test_a_solve_that_never_converges_is_failed_and_not_infeasible():
+    result = clear("case9", method="ipopt", ipopt={"max_iter": 2})
+    assert result.status == "failed"
+    assert "did not converge in hour 1" in result.summary["message"]
+    assert not result.tables
+
+
+def test_a_loose_ipopt_tolerance_cannot_pass_as_optimal():
+    loose = dict.fromkeys(("tol", "constr_viol_tol", "compl_inf_tol", "dual_inf_tol"), 1.0)
+    assert clear("case30", method="stacked", ipopt=loose).status == "failed"
+
+
+@pytest.mark.parametrize("option", ["no_such=1", "max_iter=many", "linear_solver=ma57"])
+def test_a_wrong_ipopt_option_is_named(option, capfd):
+    with pytest.raises(InputError, match=option):
+        clear("case9", ipopt=[option])
+    assert capfd.readouterr().out == ""
