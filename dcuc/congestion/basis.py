@@ -149,4 +149,5 @@ def _solved(border: Floats, slope: Floats, negligible: float) -> tuple[Floats, F
 
 def _without_rounding(values: Floats) -> Floats:
     size = np.abs(values)
-    return np.where(size < 1e-11 * (1 + size.max(axis=0, initial=0)), 0.0, values)
+    values *= size > 1e-11 * (1 + size.max(axis=0, initial=0))
+    return values

@@ -60,7 +60,7 @@ def _participants(active: ActiveSet) -> Data:
     block = np.maximum.reduceat(np.where(marginal, np.arange(len(blocks)), -1), starts, axis=1)
     is_intercept = block >= 0
     block = np.where(is_intercept, block, starts)
-    hour, owner = np.indices(block.shape)
+    hour, owner = np.mgrid[: study.periods, : len(starts)]
     is_bid = owner >= len(generators)
     sign = np.where(is_bid, -1.0, 1.0)
     injected = blocks.by_owner(active.point.x.reshape(study.periods, -1))

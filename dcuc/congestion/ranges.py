@@ -6,6 +6,8 @@ the range.
 """
 
 from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from dcuc.congestion.data import Data
 _CHUNK = 2_000_000
 _NO_ROOM = 1e-12
 _NO_RATE = 1e-9
+_HOUR = attrgetter("hour")
 
 
 @dataclass(frozen=True)
@@ -39,17 +42,18 @@ class Ranges:
         self._up = 1 / np.maximum(data.highest - data.value, _NO_ROOM)
         self._down = 1 / np.maximum(data.value - data.lowest, _NO_ROOM)
         self._redispatches: list[_Redispatch] = []
+        self._is_held = ~active.is_marginal & (active.program.lower < active.program.upper)
         ties = len(active.optimum.ties)
         self._loose = np.flatnonzero(~active.is_binding[:ties])
         self._loose_matrix = active.program.matrix[self._loose].tocsc()
 
     def add(self, basis: Basis, chosen: Ints, response: Response) -> None:
-        """Take account of how the `chosen` data move the optimum."""
+        """Take account of how the `chosen` data, all of one hour, move the optimum."""
         active, data, program = self.active, self.data, self.active.program
         count, marginal, x = len(active.market.blocks), basis.marginal, active.point.x
         self._up[chosen[~response.is_possible]] = self._down[chosen[~response.is_possible]] = np.inf
-        self._limit(chosen, response.x, (program.upper - x)[marginal])
-        self._limit(chosen, -response.x, (x - program.lower)[marginal])
+        x = x[marginal]
+        self._limit(chosen, response.x, program.upper[marginal] - x, x - program.lower[marginal])
         signed = ~program.is_equality[basis.rows]
         self._limit(chosen, -response.y[signed], active.point.y[basis.rows[signed]])
 
@@ -60,18 +64,14 @@ class Ranges:
             rates = self._loose_matrix[:, marginal] @ response.x
             rates += self._loose_matrix[:, column].toarray() * own
             self._limit(chosen, rates, active.slack[self._loose])
+        self._keep_at_limits(basis, chosen, response.y, own)
         for hour in basis.hours:
             own_here = own * (data.hour[chosen] == hour)
-            self._keep_at_limits(basis, hour, chosen, response.y, own_here)
-            here = marginal // count == hour
-            moved = response.x[here]
-            some = moved.any(axis=0) | (own_here != 0)
+            here = slice(*np.searchsorted(marginal, [hour * count, (hour + 1) * count]))
+            some = response.x[here].any(axis=0) | (own_here != 0)
             if some.any():
-                self._redispatches.append(
-                    _Redispatch(
-                        hour, chosen[some], marginal[here] % count, moved[:, some], own_here[some]
-                    )
-                )
+                moved = marginal[here] % count, response.x[here, some], own_here[some]
+                self._redispatches.append(_Redispatch(hour, chosen[some], *moved))
 
     def finished(self, flows_mw: Floats) -> tuple[Floats, Floats]:
         """`valid_from` and `valid_to` of every datum that was added."""
@@ -81,28 +81,39 @@ class Ranges:
             down, up = (np.where(use > 1e9, 0.0, 1 / np.abs(use)) for use in (self._down, self._up))
         return self.data.value - down, self.data.value + up
 
-    def _keep_at_limits(
-        self, basis: Basis, hour: int, chosen: Ints, y: Floats, own: Floats
-    ) -> None:
+    def _steps(self, chosen: Ints | slice) -> Floats:
+        """The longer side of each range so far. What it cannot reach needs no closer look."""
+        return 1 / np.maximum(np.minimum(self._up[chosen], self._down[chosen]), 1e-15)
+
+    def _keep_at_limits(self, basis: Basis, chosen: Ints, y: Floats, own: Floats) -> None:
         """A block stays at its limit while its reduced cost keeps its sign."""
         active, program, count = self.active, self.active.program, len(self.active.market.blocks)
-        rows, entries = basis.during(hour)
-        columns = slice(hour * count, (hour + 1) * count)
-        block = self.data.block[chosen]
-        curving = own * program.quadratic[columns][block]
-        some = np.flatnonzero(y[rows].any(axis=0) | (curving != 0))
-        if not len(some):
+        home = max(self.data.hour[chosen[0]], 0)
+        column = home * count + np.maximum(self.data.block[chosen], 0)
+        some = y.any(axis=0) | (program.quadratic[column] > 0)
+        if not some.any():
             return
-        rates = entries.T @ y[np.ix_(rows, some)]
-        rates[block[some], np.arange(len(some))] += curving[some]
-        held = ~active.is_marginal[columns] & (program.lower[columns] < program.upper[columns])
-        cost = active.reduced_cost[columns][held]
-        self._limit(chosen[some], -np.sign(cost)[:, None] * rates[held], np.abs(cost))
+        chosen, y, own, column = chosen[some], y[:, some], own[some], column[some]
+        rows, entries = basis.during(home)
+        rate = (entries[:, column % count] * y[rows]).sum(axis=0) + own * program.quadratic[column]
+        cost = active.reduced_cost[column]
         # A bid with nothing to take follows its new limit only while that is worth its price.
-        worth = active.reduced_cost[columns][block[some]]
-        is_empty = (own[some] < 0) & ~held[block[some]] & (worth > 0)
-        use = -rates[block[some], np.arange(len(some))] / np.where(is_empty, worth, np.inf)
-        self._up[chosen[some]] = np.maximum(self._up[chosen[some]], use)
+        counts = (own != 0) & (self._is_held[column] | ((own < 0) & (cost > 0)))
+        use = -np.sign(cost) * rate * counts / np.maximum(np.abs(cost), _NO_ROOM)
+        self._limit(chosen, use[None], np.ones(1))
+
+        most = (np.abs(y) * self._steps(chosen)).max(axis=1)
+        for hour in basis.hours:
+            rows, entries = basis.during(hour)
+            columns = slice(hour * count, (hour + 1) * count)
+            cost = active.reduced_cost[columns]
+            near = np.flatnonzero(
+                self._is_held[columns] & (most[rows] @ np.abs(entries) > abs(cost))
+            )
+            if len(near):
+                rates = entries[:, near].T @ y[rows]
+                rates[(hour * count + near[:, None] == column) & (own != 0)] = 0  # done above
+                self._limit(chosen, -np.sign(cost[near, None]) * rates, np.abs(cost[near]))
 
     def _keep_within_branch_limits(self, flows_mw: Floats) -> None:
         active, market = self.active, self.active.market
@@ -116,41 +127,44 @@ class Ranges:
 
         marginal = np.unique(np.concatenate([each.blocks for each in self._redispatches]))
         by_marginal = network.flow_changes(bus[marginal])
-        # Most flows could not reach a limit even within the ranges found so far.
-        step = 1 / np.maximum(np.minimum(self._up, self._down), 1e-15)
-        moves = np.zeros((len(self._redispatches), len(marginal)))
-        for most, each in zip(moves, self._redispatches):
-            most[np.searchsorted(marginal, each.blocks)] = (np.abs(each.x) * step[each.data]).max(
-                axis=1
-            )
-        reaches = (np.abs(by_marginal) @ moves.T).T
+        sizes, step = np.abs(by_marginal), self._steps(slice(None))
+
+        def keep(each: _Redispatch, now: Ints | slice, near: Ints, own: Floats | float) -> None:
+            factors = by_marginal[near][:, np.searchsorted(marginal, each.blocks)]
+            rates = factors @ each.x[:, now] + own
+            self._limit(each.data[now], rates, forward[each.hour, near], backward[each.hour, near])
+
+        at_home = []
+        for hour, group in groupby(sorted(self._redispatches, key=_HOUR), _HOUR):
+            jobs = list(group)
+            moves = np.array([(np.abs(each.x) * step[each.data]).max(axis=1) for each in jobs])
+            reaches = moves @ sizes[:, np.searchsorted(marginal, jobs[0].blocks)].T
+            for each, reach in zip(jobs, reaches):
+                if each.own.any():
+                    at_home.append((each, nearest[hour] - reach))
+                else:
+                    keep(each, slice(None), np.flatnonzero(reach > nearest[hour]), 0.0)
 
         size = max(64, _CHUNK // max(len(by_marginal), 1))
-        for first in range(0, len(bus), size):
+        for first in range(0, len(bus) * bool(at_home), size):
             by_own = network.flow_changes(bus[first : first + size])
             largest = np.maximum(by_own.max(axis=1), -by_own.min(axis=1))
-            for each, reach in zip(self._redispatches, reaches):
+            for each, left in at_home:
                 place = np.maximum(self.data.block[each.data], 0) - first
                 now = np.flatnonzero((place >= 0) & (place < size))
-                if not len(now):
-                    continue
-                chosen, own = each.data[now], each.own[now]
-                reach = reach + largest * (np.abs(own) * step[chosen]).max()
-                near = np.flatnonzero(reach > nearest[each.hour])
-                factors = by_marginal[near][:, np.searchsorted(marginal, each.blocks)]
-                rates = factors @ each.x[:, now]
-                if own.any():
-                    rates += by_own[near][:, place[now]] * own
-                self._limit(chosen, rates, forward[each.hour, near], backward[each.hour, near])
+                reach = largest * (np.abs(each.own[now]) * step[each.data[now]]).max(initial=0)
+                near = np.flatnonzero(reach > left)
+                keep(each, now, near, by_own[near][:, place[now]] * each.own[now])
 
     def _limit(self, chosen: Ints, rates: Floats, room: Floats, back: Floats | None = None) -> None:
         """Keep (row, datum) `rates` times the step below `room`, and above minus `back`."""
         if not rates.size:
             return
-        sides = [(room, 1)] if back is None else [(room, 1), (back, -1)]
-        for space, sign in sides:
-            use = rates * (sign / np.maximum(space, _NO_ROOM))[:, None]
-            tight = np.flatnonzero(space < 1e-3)
-            use[tight] *= np.abs(rates[tight]) > _NO_RATE
-            self._up[chosen] = np.maximum(self._up[chosen], use.max(axis=0))
-            self._down[chosen] = np.maximum(self._down[chosen], -use.min(axis=0))
+        room = np.maximum(room, _NO_ROOM)
+        back = np.full(len(room), np.inf) if back is None else np.maximum(back, _NO_ROOM)
+        if (tight := np.minimum(room, back) < 1e-3).any():
+            rates = np.where(tight[:, None] & (np.abs(rates) < _NO_RATE), 0.0, rates)
+        ahead, behind = rates * (1 / room)[:, None], rates * (-1 / back)[:, None]
+        up, down = self._up[chosen], self._down[chosen]
+        self._up[chosen] = np.maximum(up, np.maximum(ahead.max(axis=0), behind.max(axis=0)))
+        self._down[chosen] = np.maximum(down, -np.minimum(ahead.min(axis=0), behind.min(axis=0)))

@@ -95,9 +95,8 @@ class DcNetwork:
 
     def flow_changes(self, buses: Ints) -> Floats:
         """(flow, len(buses)) MW per MW injected at each of `buses`: one sparse solve each."""
-        injected = np.zeros((len(buses), len(self.island)))
-        injected[np.arange(len(buses)), buses] = 1
-        return self.flow_matrix @ self._solve(injected, "N").T
+        injected = np.asfortranarray(self._others[:, None] == buses, dtype=float)
+        return self.flow_matrix[:, self._others] @ self._factors.solve(injected)
 
     def shift_factors(self, flows: Ints) -> Floats:
         """(len(flows), bus) MW per MW injected at each bus: one sparse solve for each flow."""
