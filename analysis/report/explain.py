@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 _TITLE = "What causes the congestion"
 _COLOURS = dict(zip(PARTS, (GREY, BLUE, GREEN, ORANGE, PURPLE)))
 _LINES_IN_FULL = 6
-_NOTHING = 1e-6
 
 
 def page(result: Result) -> Page:
@@ -68,8 +67,12 @@ def _who(rows: pd.DataFrame) -> list[str]:
     ]
 
 
+def _matters(sizes: "pd.Series[float]") -> "pd.Series[bool]":
+    return (sizes > 1e-6) & (sizes > 1e-3 * sizes.max())
+
+
 def _drivers(rows: pd.DataFrame) -> pd.DataFrame:
-    rows = rows[rows["contribution"].abs() > _NOTHING]
+    rows = rows[_matters(rows["contribution"].abs())]
     rows = rows.sort_values("contribution", ascending=False)
     shown = rows[["part", "datum", "coefficient", "contribution"]]
     return shown.assign(drives=_who(rows))[["drives", *shown]]
@@ -83,7 +86,7 @@ def _relievers(rows: pd.DataFrame) -> pd.DataFrame:
         (rows["part"] == "generators_at_limit") & (rows["datum"] >= 0), end.clip(lower=0)
     )
     rows = rows.assign(end=end, relief=rows["coefficient"] * (rows["datum"] - end))
-    rows = rows[rows["relief"] > _NOTHING].sort_values("relief", ascending=False)
+    rows = rows[_matters(rows["relief"])].sort_values("relief", ascending=False)
     levers = {"marginal_offers": "offer price", "marginal_bids": "bid price"}
     lever = rows["part"].map(levers).fillna("MW").mask(rows["kind"] == "energy", "MWh")
     return pd.DataFrame(
