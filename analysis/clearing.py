@@ -1,7 +1,7 @@
 """`clear`: the day-ahead market over the study's horizon."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from analysis.running import Out, run
 from analysis.settlement import settled
@@ -9,6 +9,9 @@ from cases.errors import InputError
 from cases.inputs import MARKET_TABLES, Inputs, gather
 from cases.result import Progress, Result, no_progress
 from cases.study import Study, build_study
+
+if TYPE_CHECKING:
+    from opf.market import Chain
 
 COMMON_SETTINGS = ("step_hours", "load_scale", "model", "lpf", "reference_bus")
 AC_SETTINGS = ("reactive_cost", "circle", "method", "ipopt")
@@ -48,7 +51,9 @@ def market_study(inputs: Inputs) -> Study:
     return build_study(inputs.used_by(f"the {model.upper()} market", names))
 
 
-def clear_study(study: Study, progress: Progress = no_progress) -> Result:
+def clear_study(
+    study: Study, progress: Progress = no_progress, chain: "Chain | None" = None
+) -> Result:
     if study.settings.get("model") == "dc":
         from dcuc.market import clear_dc
 
@@ -56,7 +61,7 @@ def clear_study(study: Study, progress: Progress = no_progress) -> Result:
     else:
         from opf.market import clear_ac
 
-        result = clear_ac(study, progress)
+        result = clear_ac(study, progress, chain)
     return completed(study, result)
 
 

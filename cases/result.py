@@ -33,6 +33,8 @@ class Result:
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     inputs: Inputs = field(compare=False)
+    folder: Path | None = field(default=None, compare=False)
+    """Where it was read from, or where a sweep keeps its runs."""
 
     @property
     def status(self) -> str:
@@ -103,7 +105,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     names = [Path(str(name)).name for name in summary.pop("tables")]
     tables = {name: read_table(folder / f"{name}.csv") for name in names}
     inputs = replace(gather(folder / "study"), name=str(summary.get("study", folder.name)))
-    return Result(summary, tables, inputs)
+    return Result(summary, tables, inputs, folder)
 
 
 def plain(value: Any) -> Any:

@@ -83,7 +83,9 @@ def _summarise(result: "Result", out: Any, report: bool) -> None:
 
     from analysis.report import page_of
 
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
+    )
     summary = result.summary
     if result.solved:
         page = page_of(result)
@@ -97,6 +99,15 @@ def _summarise(result: "Result", out: Any, report: bool) -> None:
         for label, value in page.figures:
             figures.add_row(label, value)
         console.print(figures)
+        if page.table:
+            table = Table(box=None, padding=(0, 0, 0, 2))
+            for name in page.table.frame:
+                table.add_column(name, justify="right", overflow="fold")
+            for row in page.table.rows():
+                table.add_row(*row)
+            console.print(table)
+            if (hidden := len(page.table.frame) - table.row_count) > 0:
+                console.print(f"  and {hidden} more rows", style="dim")
     for note in summary["notes"]:
         console.print(f"note: {note}", style="dim", soft_wrap=True)
     if out is not None:

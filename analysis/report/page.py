@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -37,6 +37,12 @@ class Table:
     most: int = 15
     """Rows past this many are counted, not shown."""
 
+    def rows(self) -> list[tuple[str, ...]]:
+        shown = self.frame.head(self.most)
+        return list(
+            zip(*([_cell(v, self.formats.get(name)) for v in shown[name]] for name in shown))
+        )
+
 
 @dataclass(frozen=True)
 class Section:
@@ -54,3 +60,13 @@ class Page:
     figures: Sequence[tuple[str, str]]
     """(label, value) of the few numbers that matter most."""
     sections: Callable[[], Iterable[Section]]
+    table: Table | None = None
+    """A table for the terminal, if the result is best seen as one."""
+
+
+def _cell(value: Any, form: str | None) -> str:
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, float):
+        return format(value, "z,.2f" if form is None else form)
+    return format(value, form or "")

@@ -54,19 +54,10 @@ def _chart(chart: Chart) -> dict[str, Any]:
 
 
 def _table(table: Table) -> dict[str, Any]:
-    shown = table.frame.head(table.most)
-    columns = [[_cell(v, table.formats.get(name)) for v in shown[name]] for name in shown]
+    frame, rows = table.frame, table.rows()
     return {
-        "header": list(shown),
-        "numeric": [pd.api.types.is_numeric_dtype(shown[name]) for name in shown],
-        "rows": list(zip(*columns)),
-        "hidden": len(table.frame) - len(shown),
+        "header": list(frame),
+        "numeric": [pd.api.types.is_numeric_dtype(frame[name]) for name in frame],
+        "rows": rows,
+        "hidden": len(frame) - len(rows),
     }
-
-
-def _cell(value: Any, form: str | None) -> str:
-    if pd.isna(value):
-        return "–"
-    if isinstance(value, float):
-        return format(value, form or "z,.2f")
-    return format(value, form or "")

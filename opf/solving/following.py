@@ -30,7 +30,8 @@ class Pace(NamedTuple):
     """Where s·z restarts, against the multipliers' level."""
     patience: int
     """Steps without real progress before giving up."""
-    convexify: bool
+    careful: bool
+    """Whether each step is kept off saddles and centred again, at about twice the cost."""
 
 
 WARM = (Pace("warm", 1e-4, 15, False), Pace("warm, from further inside", 1e-2, 20, True))
@@ -167,7 +168,7 @@ class Path:
     def _step(self, pace: Pace) -> None:
         s, z, count = self.s, self.z, max(len(self.s), 1)
         self._factor(z / s)
-        if pace.convexify:
+        if pace.careful:
             self._convexify(z / s)
         mu = (s * z).sum() / count + 1e-300
         predictor = self._direction(np.zeros(len(s)))
@@ -175,12 +176,26 @@ class Path:
         predicted = ((s + a * predictor.ds) * (z + b * predictor.dz)).sum() / count
         barrier = max(mu * min(predicted / mu, 1) ** 3, self.level * _LAST_BARRIER)
         # The second-order term is only as good as the predictor was long.
-        step = self._direction(barrier - min(a, b) * predictor.ds * predictor.dz)
+        target = barrier - min(a, b) * predictor.ds * predictor.dz
+        step = self._direction(target)
+        if pace.careful:
+            step = self._centred(step, target, barrier)
         a, b = np.clip(1 - mu / self.level, 0.99, 0.99999) * np.array(step.reach(s, z))
         self.x, self.s = self.x + a * step.dx, s + a * step.ds
         self.y, self.z = self.y + b * step.dy, z + b * step.dz
         self.iterations += 1
         self._evaluate()
+
+    def _centred(self, step: _Step, target: Floats, barrier: float) -> _Step:
+        """Gondzio's corrector: aim the products that cut a step short back at the barrier."""
+        s, z = self.s, self.z
+        a, b = step.reach(s, z)
+        if min(a, b) > 0.9:
+            return step
+        products = (s + min(1, 1.5 * a + 0.2) * step.ds) * (z + min(1, 1.5 * b + 0.2) * step.dz)
+        outlying = np.clip(products, barrier / 10, barrier * 10) - products
+        centred = self._direction(target + np.maximum(outlying, -10 * barrier))
+        return centred if sum(centred.reach(s, z)) >= 1.01 * (a + b) else step
 
     def _convexify(self, stiffness: Floats) -> None:
         """Add to the Hessian's diagonal until the step leads to a minimum, not to a saddle."""

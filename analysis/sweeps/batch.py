@@ -1,0 +1,40 @@
+"""Solve the runs that are not stored yet: in this process, or on a cluster where that pays."""
+
+import time
+from collections.abc import Generator
+from typing import Any
+
+from analysis.sweeps.plan import Run
+from analysis.sweeps.runs import Finished, solve_run
+from cases.inputs import Inputs
+from opf.market import Chain
+from opf.solving.horizon import available_threads
+
+_HANDFUL = 8
+_WORTH_A_CLUSTER_S = 10.0  # starting one takes about three seconds
+
+
+def solve_all(
+    base: Inputs, chains: list[list[Run]], workers: int | None, scheduler: Any
+) -> Generator[tuple[Run, Finished], None, None]:
+    """Without `workers` or `scheduler`, the first runs show whether the rest are worth a cluster."""
+    chains = [list(chain) for chain in chains if chain]
+    left, cores = sum(map(len, chains)), available_threads()
+    chain, seconds = Chain(), []
+    while chains and scheduler is None and workers in (None, 1):
+        # The first run also pays for loading the solver, so it is no guide unless it was long.
+        recent = min(seconds[-2:], default=0) if len(seconds) > 1 or sum(seconds) > 3 else 0
+        if workers is None and cores > 1 and left > _HANDFUL and left * recent > _WORTH_A_CLUSTER_S:
+            break
+        run, started = chains[0].pop(0), time.perf_counter()
+        finished = solve_run(base, run, chain)
+        seconds.append(time.perf_counter() - started)
+        left -= 1
+        if not chains[0]:
+            chains, chain = chains[1:], Chain()
+        yield run, finished
+    if chains:
+        from analysis.sweeps.cluster import connected, solve_on
+
+        with connected(scheduler, min(workers or cores, left)) as client:
+            yield from solve_on(client, base, chains)

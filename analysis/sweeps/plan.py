@@ -1,0 +1,181 @@
+"""The runs of a sweep: every LPF, crossed with the other axes, and the inputs of each."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.clearing import AC_SETTINGS, COMMON_SETTINGS, DC_SETTINGS
+from cases.case import Case
+from cases.errors import InputError, suggestion
+from cases.inputs import MARKET_TABLES, Inputs
+from cases.limits import check_runs
+from cases.settings import SETTINGS, checked, one_or_many
+from cases.study import Study, build_study
+
+Run = Mapping[str, Any]
+"""`lpf`, and a value on each other axis."""
+
+VARIABLE = ("model", "price", "slope", "reactive_cost", "load_scale")
+AXES = ("lpf", *VARIABLE, "bus", "day")
+_OWN_SETTINGS = ("lpf", "bus", "price", "slope", "vary", "each_bus", "each_day")
+_DEFAULT_LPF = [0.02, 0.04, 0.06, 0.08, 0.1]
+# Raise this when a correction changes results, so that no run from before it is used again.
+_RESULTS_EDITION = 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    inputs: Inputs
+    """What the sweep stores as its study."""
+    base: Inputs
+    """What all runs share: `inputs` without the axes."""
+    chains: list[list[Run]]
+    """Runs that differ only in LPF, lowest first."""
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for chain in self.chains for run in chain]
+
+
+def make_plan(found: Inputs) -> Plan:
+    names = (*MARKET_TABLES, *COMMON_SETTINGS, *AC_SETTINGS, *DC_SETTINGS, *_OWN_SETTINGS)
+    found = found.used_by("sweep", names)
+    settings = found.settings
+    shared = {name: value for name, value in settings.items() if name not in _OWN_SETTINGS}
+    study = build_study(replace(found, settings={**shared, "lpf": 0.0}))
+    axes = _varied(settings.get("vary", {}))
+    bids = _bids(study, settings, axes)
+    if settings.get("each_bus"):
+        axes["bus"] = bids["bus"].unique().tolist()
+    base = replace(study.inputs.with_tables(shifting_bids=bids), settings=shared, notes=study.notes)
+    if settings.get("each_day"):
+        axes["day"] = list(range(1, int(_days(base, study.step_hours).max()) + 1))
+        base = replace(base, settings={**shared, "step_hours": study.step_hours})
+    lpf = sorted({0.0, *np.atleast_1d(settings.get("lpf", _DEFAULT_LPF)).tolist()})
+    check_runs(len(lpf) * math.prod(len(values) for values in axes.values()))
+    others = [dict(zip(axes, values)) for values in itertools.product(*axes.values())]
+    chains: list[list[Run]] = [[{"lpf": value, **other} for value in lpf] for other in others]
+    return Plan(replace(base, settings={**settings, "lpf": lpf}), base, chains)
+
+
+def run_inputs(base: Inputs, run: Run) -> Inputs:
+    """The inputs that `clear` would be given for this run."""
+    bids = _with_terms(_table(base, "shifting_bids"), run)
+    if "bus" in run:
+        bids = bids[bids["bus"] == run["bus"]]
+    inputs = base.with_tables(shifting_bids=bids.reset_index(drop=True))
+    if "day" in run:
+        inputs = _one_day(inputs, run["day"])
+    own = {
+        name: run[name] for name in ("lpf", "model", "reactive_cost", "load_scale") if name in run
+    }
+    return replace(inputs, settings={**base.settings, **own}, notes=())
+
+
+def study_key(base: Inputs) -> str:
+    """A digest of everything that the runs share."""
+    assert isinstance(base.case, Case)
+    tables = {name: _table(base, name).to_dict("list") for name in base.tables}
+    return _digest([_RESULTS_EDITION, base.case.as_mpc(), tables, base.settings])
+
+
+def run_key(study: str, run: Run) -> str:
+    return f"{study}-{_digest(run)}"
+
+
+def _digest(value: Any) -> str:
+    def exactly(other: Any) -> Any:
+        return other.tolist() if isinstance(other, np.ndarray | np.generic) else str(other)
+
+    text = json.dumps(value, sort_keys=True, default=exactly)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _varied(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
+    axes = {}
+    for given, values in vary.items():
+        name = given.lower().replace("-", "_")
+        if name not in VARIABLE:
+            raise InputError(f'--vary: "{given}" cannot be varied; {suggestion(name, VARIABLE)}')
+        parsed = checked(name, values, f"--vary {given}", one_or_many(SETTINGS[name]))
+        axes[name] = list(dict.fromkeys(parsed if isinstance(parsed, list) else [parsed]))
+    return {name: axes[name] for name in VARIABLE if name in axes}
+
+
+def _bids(study: Study, settings: Mapping[str, Any], axes: Mapping[str, list[Any]]) -> pd.DataFrame:
+    """The study's own bids, or one at each bus asked for, on the terms of the flags."""
+    own = study.inputs.tables.get("shifting_bids")
+    own = own if isinstance(own, pd.DataFrame) and len(own) else None
+    terms = {name: values[0] for name, values in axes.items()} | dict(settings)
+    buses = settings.get("bus")
+    if buses is None and settings.get("each_bus") and (own is None or own["bus"].nunique() == 1):
+        buses = "all"
+    if own is not None and buses is None:
+        return _with_terms(own, settings)
+    if own is None and (buses is None or "price" not in terms or "slope" not in terms):
+        raise InputError(
+            f"{study.name}: the study has no shifting_bids table; give --bus (a list, or all), "
+            "--price and --slope to make the bids"
+        )
+    numbers = study.network.buses.numbers
+    load_mw = study.fixed_mw + study.at_buses(study.bids.bus, study.bids.taken_mw)
+    loaded = numbers[(load_mw > 0).any(axis=0)].tolist()
+    chosen = loaded if buses == "all" else list(dict.fromkeys(np.atleast_1d(buses or 0).tolist()))
+    for bus in set(chosen) - set(loaded):
+        lacks = "has no load to shift" if bus in numbers else "is not a bus of the case"
+        raise InputError(f"--bus: {bus} {lacks}")
+    if own is None:
+        return pd.DataFrame(
+            {"bus": chosen, "price": terms["price"], "slope": terms["slope"], "lpf": 0.0}
+        )
+    first = own[own["bus"] == own["bus"].iloc[0]]
+    parts = (
+        own[own["bus"] == bus] if bus in own["bus"].array else first.assign(bus=bus)
+        for bus in chosen
+    )
+    return _with_terms(pd.concat(parts, ignore_index=True), settings)
+
+
+def _with_terms(bids: pd.DataFrame, terms: Mapping[str, Any]) -> pd.DataFrame:
+    if "slope" in terms:
+        bids = bids.drop(columns="min_price", errors="ignore")
+    return bids.assign(**{name: terms[name] for name in ("price", "slope") if name in terms})
+
+
+def _table(inputs: Inputs, name: str) -> pd.DataFrame:
+    table = inputs.tables[name]
+    assert isinstance(table, pd.DataFrame)
+    return table
+
+
+def _days(base: Inputs, step_hours: float) -> np.ndarray:
+    """Each period's day, from 1: by its date where the profile has dates, else by 24 hours."""
+    if "profile" not in base.tables:
+        raise InputError("--each-day: the study has no profile to split into days")
+    profile = _table(base, "profile")
+    if "time" in profile and profile["time"].str.match(r"\d{4}-").all():
+        return pd.factorize(profile["time"].str[:10])[0] + 1
+    return (np.arange(len(profile)) * step_hours / 24 + 1e-9).astype(int) + 1
+
+
+def _one_day(inputs: Inputs, day: int) -> Inputs:
+    hours = np.flatnonzero(_days(inputs, inputs.settings["step_hours"]) == day) + 1
+    tables = {}
+    for name in inputs.tables:
+        table = _table(inputs, name)
+        if "hour" in table:
+            table = table[table["hour"].isna() | table["hour"].isin(hours)]
+            table = table.assign(hour=table["hour"] - (hours[0] - 1))
+        elif "time" in table:
+            table = table.iloc[hours - 1]
+        elif name == "units" and day > 1:  # that was the output before the first day
+            table = table.drop(columns="initial_mw", errors="ignore")
+        tables[name] = table.reset_index(drop=True)
+    return inputs.with_tables(**tables)
