@@ -12,7 +12,6 @@ from cases.result_tables import bid_table, branch_table, bus_table, generator_ta
 from cases.settings import checked, choice
 from cases.study import Study
 from opf.diagnosis import diagnose
-from opf.nlp.problem import Point
 from opf.price_parts import price_parts
 from opf.solving.horizon import Solution, available_threads, solve_by_hours, solve_stacked
 from opf.solving.ladder import Job
@@ -24,7 +23,7 @@ class Chain:
     """Hands each optimum on to the next, similar study, as its start."""
 
     threads: int = field(default_factory=available_threads)
-    last: Point | None = None
+    last: Solution | None = None
 
 
 def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None = None) -> Result:
@@ -38,7 +37,7 @@ def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None
         solution = solve_stacked(welfare.problem, job, progress)
     else:
         solution = solve_by_hours(welfare.problem, job, progress, chain.threads, chain.last)
-    chain.last = solution.point
+    chain.last = solution
 
     summary: dict[str, Any] = {"model": "ac", "solver": _account(method, solution)}
     if solution.point is not None:

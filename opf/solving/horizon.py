@@ -2,8 +2,7 @@
 
 1. Each hour gets an even share of every budget and no other link. The middle hour is solved from
    cold, and the rest follow from it in chains, in order of load.
-2. The hours that a broken link touches, or that draw on a binding budget, are solved together,
-   starting from their own optima. That repeats until no link is broken.
+2. The hours that draw on a binding budget, or that a broken link touches, are then joined.
 
 The chains depend on the problem alone, so the answer does not depend on the number of threads.
 """
@@ -15,14 +14,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cases.arrays import Bools, Ints
+from cases.arrays import Ints
 from cases.result import Progress
 from opf.nlp.problem import Point, Problem
-from opf.solving.certificate import Residuals, residuals, row_excess, touched
+from opf.nlp.terms import NONE
+from opf.solving.certificate import Residuals, residuals
+from opf.solving.joining import Join, drawing_hours
 from opf.solving.ladder import Attempt, Job, Ladder
 
 # Below this many variables an hour, the interpreter's lock leaves threads nothing to gain.
 _THREADED_VARIABLES = 1500
+_BINDING_PRICE = 1e-8  # the barrier leaves less on a budget that is not used up
 _CHAIN_HOURS, _MOST_CHAINS = 6, 16
 
 
@@ -30,11 +32,15 @@ _CHAIN_HOURS, _MOST_CHAINS = 6, 16
 class Solution:
     point: Point | None = None
     attempts: list[Attempt] = field(default_factory=list)
-    joined: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    join: Join | None = None
     residuals: Residuals | None = None
     """Of the whole problem, at `point`."""
     fell_back: bool = False
     """Whether the hours apart gave no certified answer, and the stacked problem was tried."""
+
+    @property
+    def joined(self) -> Ints:
+        return self.join.hours if self.join else NONE
 
     @property
     def infeasible(self) -> list[Attempt]:
@@ -46,20 +52,18 @@ def solve_stacked(problem: Problem, job: Job, progress: Progress) -> Solution:
     progress("Solving all hours together", 0, 0)
     attempt = Ladder(problem, job).solve_plainly()
     found = residuals(problem, attempt.point) if attempt.point else None
-    return Solution(attempt.point, [attempt], attempt.hours, found)
+    return Solution(attempt.point, [attempt], Join(attempt.hours, problem.links.active), found)
 
 
 def solve_by_hours(
-    problem: Problem, job: Job, progress: Progress, threads: int, start: Point | None = None
+    problem: Problem, job: Job, progress: Progress, threads: int, neighbour: Solution | None = None
 ) -> Solution:
-    """`start` is the optimum of a problem of the same shape, if one is at hand."""
+    """`neighbour` solved a problem that differs from this one only in its numbers."""
     solution = Solution()
-    if start is not None and job.follow:
-        solution = _from_neighbour(problem, job, progress, start)
+    if neighbour is not None and job.follow:
+        solution = _from_neighbour(problem, job, progress, neighbour)
     if solution.point is None:
-        solution.attempts = _apart(problem, job, progress, threads)
-        if all(attempt.point is not None for attempt in solution.attempts):
-            _join(problem, job, progress, solution)
+        solution = _from_apart(problem, job, progress, threads)
     if solution.point is not None:
         solution.residuals = residuals(problem, solution.point)
         if solution.residuals.hold:
@@ -75,15 +79,18 @@ def available_threads() -> int:
     return cores or 1
 
 
-def _from_neighbour(problem: Problem, job: Job, progress: Progress, start: Point) -> Solution:
+def _from_neighbour(problem: Problem, job: Job, progress: Progress, other: Solution) -> Solution:
     """Where the neighbour had its hours joined, go straight to the joined problem."""
-    solution, links = Solution(), problem.links
-    same_shape = (start.x.shape, start.y.shape) == (problem.x_lower.shape, problem.bound.shape)
-    if same_shape and start.y_links.shape == links.upper.shape and start.y_links.any():
-        every = np.arange(problem.hours)
-        priced = links.is_budget | (start.y_links > 0)
-        _join_hours(problem, job, progress, solution, start.during(every), every, priced)
-    return solution if solution.point else Solution()
+    if other.point is None or other.join is None or other.join.ladder is None:
+        return Solution()
+    start, every = other.point, np.arange(problem.hours)
+    shapes = problem.x_lower.shape, problem.bound.shape, problem.links.upper.shape
+    if (start.x.shape, start.y.shape, start.y_links.shape) != shapes:
+        return Solution()
+    point, ladder = start.during(every), other.join.ladder
+    join = Join(every, other.join.enforced, ladder if len(other.joined) == len(every) else None)
+    solved = join.solve(problem, point, job, progress)
+    return Solution(point, join.attempts, join) if solved else Solution()
 
 
 def _apart(problem: Problem, job: Job, progress: Progress, threads: int) -> list[Attempt]:
@@ -139,67 +146,20 @@ def _each(work: Callable[[Ints], None], chains: list[Ints], threads: int, job: J
             raise
 
 
-def _join(problem: Problem, job: Job, progress: Progress, solution: Solution) -> None:
-    point, links = problem.blank_point(np.zeros(problem.x_lower.shape)), problem.links
-    prices = []
-    for attempt in solution.attempts:
+def _from_apart(problem: Problem, job: Job, progress: Progress, threads: int) -> Solution:
+    attempts = _apart(problem, job, progress, threads)
+    if not all(attempt.solved for attempt in attempts):
+        return Solution(attempts=attempts)
+    point, prices = problem.blank_point(np.zeros(problem.x_lower.shape)), []
+    for attempt in attempts:
         assert attempt.point is not None
         point.put(attempt.hours, attempt.point)
         prices.append(attempt.point.y_links)
         attempt.point = None  # the whole point holds it now
-    if problem.hours == 1 or np.max(prices, initial=0) > 1e-8:
+    hours = NONE
+    if problem.hours == 1 or np.max(prices, initial=0) > _BINDING_PRICE:
         point.y_links[:] = np.mean(prices, axis=0)
-    joins = problem.hours > 1 and point.y_links.any()
-    hours = _drawing(problem, point) if joins else solution.joined
-    _join_hours(problem, job, progress, solution, point, hours, links.is_budget)
-
-
-def _drawing(problem: Problem, point: Point) -> Ints:
-    """The hours that draw on a budget. One that leaves its free share alone would at any price."""
-    links = problem.links
-    drawn = point.x[links.hour, links.column] > 1e-7 / problem.hours
-    return np.unique(links.hour[links.is_budget[links.row] & drawn])
-
-
-def _join_hours(
-    problem: Problem,
-    job: Job,
-    progress: Progress,
-    solution: Solution,
-    point: Point,
-    hours: Ints,
-    enforced: Bools,
-) -> None:
-    """Solve `hours` together, then again with each link that turns out broken, and its hours."""
-    links = problem.links
-    pending = len(hours) > 0
-    while True:
-        excess = links.excess(point.x)
-        settled = enforced & (~links.is_budget | (len(hours) > 0) | (problem.hours == 1))
-        if (touched(excess) & ~settled).any():
-            # Links that are close to their limit come along, to save further rounds.
-            enforced = (
-                enforced | (excess > -0.2 * np.minimum(np.abs(links.upper), 1)) | touched(excess)
-            )
-            tied = links.hour[(enforced & ~links.is_budget)[links.row]]
-            hours = np.unique(np.r_[hours, tied, _drawing(problem, point)])
-        elif not pending:
-            break
-        if not len(hours):
-            break
-        progress(f"Joining {len(hours)} hours", 0, 0)
-        start = point.during(hours)
-        near = row_excess(problem.during(hours), start.x) > -problem.margin
-        attempt = Ladder(problem.linking(enforced), job, near).solve(hours, start)
-        solution.attempts.append(attempt)
-        if attempt.point is None:
-            return
-        point.put(hours, attempt.point)
-        point.y_links[:] = attempt.point.y_links
-        attempt.point, pending = None, False
-    if problem.hours > 1:
-        # In the hours left apart, a budget's price only presses its variables harder on zero.
-        apart = ~np.isin(links.hour, hours)
-        pressure = (links.weight * point.y_links[links.row])[apart]
-        np.add.at(point.z_lower, (links.hour[apart], links.column[apart]), pressure)
-    solution.point, solution.joined = point, hours
+        hours = drawing_hours(problem, point) if problem.hours > 1 else NONE
+    join = Join(hours, problem.links.is_budget)
+    solved = join.solve(problem, point, job, progress)
+    return Solution(point if solved else None, attempts + join.attempts, join)

@@ -27,6 +27,7 @@ def _warm(push: float, barrier: float, iterations: int) -> dict[str, Any]:
     return {**pushes, "mu_init": barrier, "max_iter": iterations}
 
 
+_ON_THE_SPOT, _NEARBY = _warm(1e-12, 1e-9, 15), _warm(1e-3, 1e-2, 150)
 # (what the summary calls it, the start, Ipopt's options)
 COLD_RUNGS: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("adaptive barrier", "smooth", {**_ADAPTIVE, "max_iter": 300}),
@@ -77,6 +78,12 @@ class Ladder:
     def watched(self) -> Bools:
         return self._relaxed.watched
 
+    def moved_to(self, whole: Problem) -> "Ladder":
+        """This ladder for a problem with the same pattern."""
+        moved = Ladder(whole, self.job, self.watched)
+        moved._kkt = self._kkt
+        return moved
+
     def solve(
         self, hours: Ints, start: Point | None, budget_share: float = 1.0, confirm: bool = False
     ) -> Attempt:
@@ -87,21 +94,17 @@ class Ladder:
             self._watch(np.isinf(self.whole.margin))
         while not self.job.stop.is_set():
             part = self._relaxed.during(hours, budget_share)
-            point = (
-                self._follow(part, full, start, attempt, budget_share < 1 and not confirm)
-                if self.job.follow
-                else None
-            )
+            point = None
+            if self.job.follow:
+                point = self._follow(part, full, start, attempt, budget_share < 1 and not confirm)
             if point is not None and confirm:
                 self._watch(row_excess(full, point.x) > -full.margin)
                 part = self._relaxed.during(hours, budget_share)
-                point = (
-                    self._ipopt("confirmation", part, point, _warm(1e-12, 1e-9, 15), attempt)
-                    or point
-                )
+                confirmed = self._ipopt("confirmation", part, point, _ON_THE_SPOT, attempt)
+                point = confirmed or point
             if point is None and start is not None:
                 part = self._relaxed.during(hours, budget_share)
-                point = self._ipopt("warm start", part, start, _warm(1e-3, 1e-2, 150), attempt)
+                point = self._ipopt("warm start", part, start, _NEARBY, attempt)
             if point is None:
                 point = self._from_cold(part, full, attempt)
             if point is None:
