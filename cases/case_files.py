@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cases.case import Case, case_from_mpc
 from cases.errors import InputError
 from cases.limits import read_bytes
@@ -50,7 +52,9 @@ def _run_case_script(path: Path) -> Mapping[str, Any]:
     """PYPOWER's own loader needs the function to be named as the file, and hides the cause."""
     read_bytes(path)  # for its limit on size
     try:
-        names = runpy.run_path(str(path), run_name="case_script")
+        # PYPOWER's savecase writes these names without importing them.
+        given = {"array": np.array, "inf": np.inf, "nan": np.nan}
+        names = runpy.run_path(str(path), given, run_name="case_script")
         own = [
             value
             for name, value in names.items()

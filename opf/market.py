@@ -27,11 +27,7 @@ class Chain:
 
 
 def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None = None) -> Result:
-    settings, chain = study.settings, chain or Chain()
-    methods = choice("follow", "ipopt", "stacked")
-    method = checked("method", settings.get("method", "follow"), "--method", methods)
-    reference_weights(study, study.fixed_mw[:1])  # refuses a wrong bus before the solve
-    job = Job(follow=method == "follow", ipopt_options=_ipopt_options(study))
+    chain, (method, job) = chain or Chain(), checked_job(study)
     welfare = welfare_problem(study)
     if method == "stacked":
         solution = solve_stacked(welfare.problem, job, progress)
@@ -48,6 +44,14 @@ def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None
         summary |= {"status": "infeasible", "message": message}
         return Result(summary, {"diagnosis": table}, study.inputs)
     return Result(summary | {"status": "failed", "message": _gave_up(solution)}, {}, study.inputs)
+
+
+def checked_job(study: Study) -> tuple[str, Job]:
+    """The method and the solver's options. A wrong setting is refused here, before any solve."""
+    methods = choice("follow", "ipopt", "stacked")
+    method = checked("method", study.settings.get("method", "follow"), "--method", methods)
+    reference_weights(study, study.fixed_mw[:1])
+    return method, Job(follow=method == "follow", ipopt_options=_ipopt_options(study))
 
 
 def _solved(welfare: Welfare, solution: Solution, summary: dict[str, Any]) -> Result:

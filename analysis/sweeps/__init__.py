@@ -18,6 +18,7 @@ from cases.errors import InputError, suggestion
 from cases.inputs import gather
 from cases.result import Progress, Result, load_result, no_progress
 from cases.settings import checked, whole
+from opf.market import checked_job
 
 
 def sweep(
@@ -45,7 +46,8 @@ def sweep(
         if scheduler is not None:
             raise InputError("--workers sizes a local cluster, so it does not go with --scheduler")
     plan = make_plan(gather(study, **tables_and_settings))
-    market_study(run_inputs(plan.base, plan.runs[0]))  # bad input stops here, not in every row
+    # Bad input stops the sweep here, and does not fill every row.
+    checked_job(market_study(run_inputs(plan.base, plan.runs[0])))
     shared = study_key(plan.base)
     keys = [run_key(shared, run) for run in plan.runs]
     store = None if out is None else Store(Path(out))
