@@ -71,7 +71,10 @@ def commitment_terms(study: Study) -> tuple[Study, Terms]:
     held_off = ~was_on & (hour < periods(units.min_down_h + units.initial_h))
     outside = (units.initial_mw < low[0]) | (units.initial_mw > high[0])
     for wrong, cause in (
-        (~was_on & (units.initial_mw > 0), "initial_h says that it is off, but initial_mw is not 0"),
+        (
+            ~was_on & (units.initial_mw > 0),
+            "initial_h says that it is off, but initial_mw is not 0",
+        ),
         (ramped & was_on & outside, "it is on, but initial_mw is outside PMIN to PMAX"),
         ((held_on & held_off).any(axis=0), "it must run, but min_down_h keeps it off at first"),
     ):

@@ -1,0 +1,144 @@
+"""A committed schedule is right if it keeps every rule, and its prices are the pricing LP's duals.
+
+Nothing here uses the commitment model: the rules are tested on the tables, as the paper states
+them. That no cheaper commitment exists rests on the solver's bound, which cannot be recomputed.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from analysis.checks.commit_prices import Stored, price_conditions
+from analysis.checks.condition import Condition, worst
+from analysis.settlement import settlement_table
+from cases.commitment import commitment_terms
+from cases.errors import InputError
+from cases.result import Result
+from cases.study import build_study
+
+_MW = 1e-4
+
+
+def conditions(result: Result) -> Iterator[Condition]:
+    stored = Stored(*commitment_terms(build_study(result.inputs)), result)
+    rules = [*_units(stored), *_reserves(stored), *_loads(stored), *_network(stored)]
+    yield from rules
+    yield from _money(stored)
+    if all(rule.passed for rule in rules):
+        yield from price_conditions(stored)
+
+
+def _units(stored: Stored) -> Iterator[Condition]:
+    study, terms, on, p = stored.study, stored.terms, stored.on, stored.p_mw
+    generators, units, step = study.generators, study.units, study.step_hours
+    status = stored("generators", "on")
+    broken = (status != on) | ~on & (units.must_run | ~terms.is_committed)
+    yield stored.by_unit("units are on or off, and on if they must be", broken + 0.0, 0)
+    low, high = stored.limits_mw
+    yield stored.by_unit("output is within its limits", np.maximum(low - p, p - high), _MW)
+
+    short, held = np.zeros(on.shape), np.nan_to_num(np.abs(units.initial_h), nan=np.inf)
+    for t, (was, now) in enumerate(zip(stored.was_on, on)):
+        needed = np.nan_to_num(np.where(was, units.min_up_h, units.min_down_h))
+        short[t] = np.where(was != now, needed - held, 0)
+        held = np.where(was != now, 0, held) + step
+    yield stored.by_unit("minimum up and down times", short, 1e-6)
+
+    rise = np.diff(p, axis=0, prepend=units.initial_mw[None])
+    steep = np.fmax(rise - step * units.ramp_up_mw_per_h, -rise - step * units.ramp_down_mw_per_h)
+    steep = np.where(on & stored.was_on, np.nan_to_num(steep), 0)
+    dropped = terms.starts_at_minimum & stored.was_on[0] & ~on[0]
+    steep[0] += dropped * np.nan_to_num(units.initial_mw - generators.p_min_mw[0])
+    yield stored.by_unit("ramps", steep, _MW)
+
+    lines, lost = generators.dc_lines, np.zeros(p.shape)
+    sent = (1 - lines.loss_share) * p[:, lines.from_terminal]
+    lost[:, lines.from_terminal] = np.abs(p[:, lines.to_terminal] + sent + lines.loss_mw)
+    if len(lines.rows):
+        yield stored.by_unit("DC lines deliver what they take, less losses", lost, _MW)
+
+
+def _reserves(stored: Stored) -> Iterator[Condition]:
+    terms, on = stored.terms, stored.on
+    spinning = (on * np.minimum(terms.spin_mw, terms.high_mw - stored.p_mw)).sum(axis=1)
+    operating = spinning + ~on @ terms.quick_start_mw
+    kinds = np.array(["spinning", "operating"])
+    held = np.column_stack([spinning, operating])
+    needed = np.column_stack([terms.spinning_mw, terms.operating_mw])
+    yield worst("reserves are met", needed - held, _MW, "reserve", kinds)
+    told = np.hstack([stored.column("reserves", f"{kind}_mw", (len(on), 1)) for kind in kinds])
+    yield worst("reserves are as reported", np.abs(told - held), _MW, "reserve", kinds)
+
+
+def _loads(stored: Stored) -> Iterator[Condition]:
+    study, loads, shift = stored.study, stored.terms.shiftable, stored.shift_mw
+    numbers, allowed = study.network.buses.numbers, "shift_penalty" in study.settings
+    beyond = np.maximum(shift - allowed * loads.up_mw, -shift - allowed * loads.down_mw)
+    yield worst("shifts are within their limits", beyond, _MW, "bus", numbers[loads.bus])
+    yield Condition("each load keeps its energy", np.abs(shift.sum(axis=0)).max(initial=0), _MW)
+    load = stored("buses", "load_mw") - study.fixed_mw - study.at_buses(loads.bus, shift)
+    yield worst("loads are the study's, plus the shifts", np.abs(load), _MW, "bus", numbers)
+
+
+def _network(stored: Stored) -> Iterator[Condition]:
+    study, grid = stored.study, stored.grid
+    buses, branches = study.network.buses, study.network.branches
+    angle, flow = np.radians(stored("buses", "va_deg")), stored("branches", "p_from_mw")
+    apart, where = angle @ grid.across.T, ("branch", branches.rows + 1)
+    implied = grid.mw_per_rad * (apart - branches.shift_rad)
+    yield worst("flows follow the angles", np.abs(flow - implied), _MW, *where)
+    moved = buses.is_reference * np.abs(angle - buses.va_rad)
+    yield worst("reference buses keep their angles", moved, 1e-6, "bus", buses.numbers)
+    net = study.at_buses(study.generators.bus, stored.p_mw) - stored.demand_mw
+    unbalanced = np.abs(net - flow @ sparse.csr_array(grid.across))
+    yield worst("power balance", unbalanced, _MW, "bus", buses.numbers)
+    over = np.maximum(flow - grid.high_mw, grid.low_mw - flow)
+    yield worst("line and angle limits", over, _MW, *where)
+
+
+def _money(stored: Stored) -> Iterator[Condition]:
+    study, summary, on = stored.study, stored.result.summary, stored.on
+    generators, step, lmp = study.generators, study.step_hours, stored("buses", "lmp_p")
+    running = on * stored.cost(stored.p_mw)
+    switching = (on & ~stored.was_on) * generators.startup_cost
+    switching = switching + (~on & stored.was_on) * generators.shutdown_cost
+    cost = (step * running + switching).sum(axis=0)
+    moved = step * np.maximum(stored.shift_mw, 0).sum()
+    penalty = np.atleast_1d(study.settings.get("shift_penalty", 0.0))[-1]
+    objective = cost.sum() + penalty * moved
+    scale = max(np.abs(cost).sum(), 1.0)
+    listed = step * stored("generators", "cost_p") + stored("generators", "switching_cost")
+    miscosted = np.abs(listed - step * running - switching) / scale
+    yield stored.by_unit("costs follow the offers", miscosted, 1e-7)
+
+    def off(*pairs: tuple[object, object]) -> float:
+        try:
+            misses = [np.abs(np.asarray(told, float) - true).max(initial=0) for told, true in pairs]
+        except (TypeError, ValueError):
+            raise InputError("the result is damaged: a total is not a number") from None
+        return float(np.nan_to_num(np.max(misses), nan=np.inf))
+
+    fullest = stored.result.tables["models"].tail(1)
+    totals = [summary["objective"], sum(summary["parts"].values()), *fullest["objective"]]
+    yield Condition("the objective is the sum of the costs", off((totals, objective)) / scale, 1e-7)
+    told = off((summary["shifted_mwh"], moved), (summary["min_lmp"], lmp.min()))
+    yield Condition("energy moved and the lowest price are as reported", told, _MW)
+    if summary["bound"] is not None and summary["bound"] > -np.inf:
+        gap = (objective - summary["bound"]) / max(abs(objective), 1.0)
+        yield Condition("the gap follows from the bound", off((summary["gap"], gap)), 1e-6)
+    if summary["status"] == "optimal":
+        beyond = np.nan_to_num(np.float64(summary["gap"]), nan=np.inf) - study.settings.get(
+            "gap", 1e-3
+        )
+        yield Condition("an optimal schedule is within the gap asked for", max(beyond, 0), 1e-6)
+
+    count = len(generators.rows)
+    profit = (step * (stored.p_mw * lmp[:, generators.bus]).sum(axis=0) - cost)[:count]
+    paid = settlement_table(study, stored.result.tables)["total"].to_numpy()
+    miss = off(
+        (stored.column("profits", "profit", (count,)), profit),
+        (stored.column("profits", "make_whole", (count,)), np.maximum(-profit, 0)),
+        (stored.column("settlement", "total", paid.shape), paid),
+    )
+    yield Condition("profits and payments follow from the prices", miss / scale, 1e-7)

@@ -1,0 +1,109 @@
+"""The paper's exact method: add the KKT conditions of the hours that fail, and solve again.
+
+Each program relaxes the whole problem, so its bound holds for every schedule whose multipliers
+are below an assumed limit. When the search ends, that limit is raised and the search repeated,
+until raising it changes nothing.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Bools
+from cases.errors import listing
+from dcuc.commitment.clock import Clock
+from dcuc.commitment.conditions import Kkt
+from dcuc.commitment.incumbent import Incumbent
+from dcuc.commitment.search import Search, within_gap
+from dcuc.commitment.settling import optimal_duals
+from dcuc.commitment.system import Schedule
+
+# Limits on the multipliers, as multiples of the dearest offer.
+_LIMITS = (30.0, 1e3, 3e4)
+
+
+@dataclass
+class Decomposition:
+    incumbent: Incumbent
+    clock: Clock
+    gap: float
+    solver: str
+    largest: float = math.inf
+    """The limit on multipliers under which `run`'s bound holds."""
+
+    def run(self) -> float:
+        """A lower bound, which is infinite if no schedule has non-negative prices."""
+        incumbent, bound = self.incumbent, -math.inf
+        for times in _LIMITS:
+            largest, before = times * incumbent.base.system.dearest, incumbent.objective
+            found = self._converge(largest)
+            closed = within_gap(incumbent.objective, found, self.gap)
+            if not closed and self.largest < math.inf and incumbent.objective == before:
+                return bound  # out of time, and the wider search has contradicted nothing
+            bound, self.largest = found, largest
+            confirmed = times > _LIMITS[0] and incumbent.objective == before
+            if not closed or (confirmed and not self._reaches(largest)):
+                break
+        return bound
+
+    def _reaches(self, largest: float) -> bool:
+        if self.incumbent.best is None:
+            return False
+        prices = self.incumbent.best[1]
+        sizes = np.abs(np.r_[prices.lmp.ravel(), prices.mu_lines.ravel(), prices.mu_ties])
+        return bool(sizes.max() >= largest)
+
+    def _converge(self, largest: float) -> float:
+        incumbent, bound = self.incumbent, -math.inf
+        while self.clock.left and not within_gap(incumbent.objective, bound, self.gap):
+            hours, problem = incumbent.hours.copy(), incumbent.base.copy()
+            kkt = Kkt(problem, hours, largest)
+            search = Search(problem, self.clock, self.gap, self.solver, bound, incumbent.objective)
+            search.strict = largest > _LIMITS[0] * problem.system.dearest
+            if incumbent.best is not None:
+                search.complete(kkt.start(*incumbent.best))
+            search.branch()
+            bound = search.bound
+            for schedule in search.schedules:
+                incumbent.offer(schedule)
+            if (incumbent.hours == hours).all():
+                if hours.all() or not search.schedules:
+                    break
+                # Ramps carry prices between hours, so the fault lies with their neighbours.
+                incumbent.hours |= np.convolve(hours, np.ones(3))[1:-1] > 0
+        return bound
+
+    def impossible(self, cheapest: Schedule) -> tuple[str, pd.DataFrame]:
+        """Name the hours that no schedule can mend, and their buses in the `cheapest` one."""
+        hours = self.incumbent.hours
+        alone = np.array([failed and self._is_hopeless(t) for t, failed in enumerate(hours)])
+        prices, study = optimal_duals(cheapest).prices, cheapest.system.study
+        at_fault: Bools = alone if alone.any() else hours
+        hour, bus = np.nonzero((prices.lmp < -1e-6) & at_fault[:, None])
+        numbers = study.network.buses.numbers
+        columns = {"hour": hour + 1, "cause": "price", "bus": numbers[bus]}
+        table = pd.DataFrame(columns | {"lmp_p": prices.lmp[hour, bus]})
+        message = (
+            f"the price condition is at fault in hour {listing(np.flatnonzero(at_fault) + 1, 24)}"
+            f"{'' if alone.any() else ', taken together'}. No schedule has non-negative prices there."
+        )
+        if len(table):
+            message += (
+                f" Without the condition, prices are negative at bus {listing(numbers[np.unique(bus)])}"
+                f", down to {table['lmp_p'].min():.4g}."
+            )
+        if (held := np.flatnonzero(prices.unmet & at_fault) + 1).size:
+            message += (
+                f" In hour {listing(held)}, reserve rules out the dispatch that prices support."
+            )
+        return message, table
+
+    def _is_hopeless(self, hour: int) -> bool:
+        problem = self.incumbent.base.copy()
+        problem.cost[:] = 0
+        Kkt(problem, np.arange(len(problem.on)) == hour, self.largest)
+        search = Search(problem, self.clock.within(10), 1, self.solver, strict=True)
+        search.branch()
+        return search.bound == math.inf

@@ -1,0 +1,40 @@
+"""The best certified schedule so far, and what the uncertified ones have shown."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cases.arrays import Bools
+from dcuc.commitment.pricing import Prices, dumping_prices
+from dcuc.commitment.problem import Problem
+from dcuc.commitment.system import Schedule
+
+
+@dataclass
+class Incumbent:
+    base: Problem
+    """Without the price condition."""
+    penalty: float | None
+    objective: float = math.inf
+    best: tuple[Schedule, Prices] | None = None
+    trail: list[tuple[float, float]] = field(default_factory=list)
+    """When each improvement came, and its objective."""
+
+    def __post_init__(self) -> None:
+        self.hours: Bools = np.zeros(len(self.base.on), dtype=bool)
+        """Those in which the price condition has been seen to fail."""
+        self.priced: Bools = np.zeros(len(self.base.system.lines), dtype=bool)
+        """The limits that have been seen to carry a price."""
+
+    def offer(self, schedule: Schedule) -> Prices:
+        """Keep `schedule` if it is certified and the best. Returns the prices that tested it."""
+        prices, objective = dumping_prices(schedule), schedule.objective(self.penalty)
+        self.priced |= (prices.mu_lines > 0).any(axis=0)
+        if objective < self.objective - 1e-9 * abs(objective):
+            self.hours |= prices.unmet
+            if not prices.unmet.any():
+                self.objective, self.best = objective, (schedule, prices)
+                self.trail.append((time.perf_counter(), objective))
+        return prices

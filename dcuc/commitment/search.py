@@ -1,0 +1,121 @@
+"""Minimise a commitment program, adding line limits as they are found to be broken.
+
+The LP relaxation finds most of those limits, and leaves few units undecided. A small search over
+those units alone gives a good schedule quickly, which lets the full search discard most others.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cases.arrays import Floats
+from dcuc.commitment.clock import Clock
+from dcuc.commitment.problem import Problem
+from dcuc.commitment.solvers import OtherSession, Run, Session, Start
+from dcuc.commitment.system import Schedule
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    if not math.isfinite(objective):
+        return 0.0 if bound == math.inf else math.inf
+    return max(objective - bound, 0.0) / max(abs(objective), 1.0)
+
+
+def within_gap(objective: float, bound: float, gap: float) -> bool:
+    """Allows for the solver's own tolerances, so that a gap of 0 can be met."""
+    return relative_gap(objective, bound) <= max(gap, 1e-7)
+
+
+@dataclass
+class Search:
+    """`schedules` meet every row of `problem` and every line limit; the last is the best."""
+
+    problem: Problem
+    clock: Clock
+    gap: float
+    solver: str = "highs"
+    bound: float = -math.inf
+    """Infinite once there is known to be no solution."""
+    cutoff: float = math.inf
+    """The cost of a schedule known from elsewhere: the search ends when it cannot beat that."""
+    strict: bool = False
+    """Hold binaries closer to whole numbers, because they multiply very large limits."""
+    objective: float = math.inf
+    schedules: list[Schedule] = field(default_factory=list)
+    z: Floats | None = None
+
+    @property
+    def closed(self) -> bool:
+        return within_gap(min(self.objective, self.cutoff), self.bound, self.gap)
+
+    def run(self, start: Start | None = None) -> "Search":
+        if start is not None:
+            self.complete(start)
+        relaxed = self.relax()
+        if relaxed is not None and not self.closed:
+            self.decide_the_rest(relaxed)
+        self.branch()
+        return self
+
+    def relax(self) -> Floats | None:
+        run = self._lp(self.clock, None)
+        self.bound = max(self.bound, run.bound)
+        return run.solutions[-1] if run.solutions else None
+
+    def complete(self, fixed: Start) -> None:
+        """The best dispatch for these binaries. It is quick, and goes on past the deadline."""
+        run = self._lp(Clock(), fixed)
+        if run.solutions and run.bound < self.objective - 1e-9 * abs(run.bound):
+            self.objective, self.z = run.bound, run.solutions[-1]
+            self.schedules.append(self.problem.schedule(self.z))
+
+    def decide_the_rest(self, relaxed: Floats) -> None:
+        """Search with every unit fixed that the relaxation leaves whole in all hours."""
+        core, on = self.problem.copy(), relaxed[self.problem.on]
+        whole = core.on[:, (np.abs(on - on.round()) < 1e-6).all(axis=0)]
+        core.low[whole] = core.high[whole] = relaxed[whole].round()
+        self._take(self._mip(core, self.clock.share(0.3), self.gap / 5, None))
+
+    def branch(self) -> None:
+        while not self.closed and self.clock.left:
+            self.problem.add_watched_lines()
+            start = None if self.z is None else (np.arange(len(self.z)), self.z)
+            rows = len(self.problem.row_low)
+            run = self._mip(self.problem, self.clock, self.gap, start)
+            self.bound = max(self.bound, min(run.bound, self.objective))
+            self._take(run)
+            if rows == len(self.problem.row_low):  # no new line limit, so nothing more to learn
+                return
+
+    def _take(self, run: Run) -> None:
+        """Keep the best of the solutions that can be dispatched within every line limit."""
+        binaries = np.flatnonzero(self.problem.is_integer)
+        for z in run.solutions[:-4:-1]:
+            cost = self.problem.cost[: len(z)] @ z
+            if cost < self.objective - 1e-9 * abs(cost):
+                self.problem.overloads(z)
+                self.complete((binaries, z[binaries].round()))
+
+    def _lp(self, clock: Clock, fixed: Start | None) -> Run:
+        problem, session = self.problem, Session(self.problem)
+        while True:
+            problem.add_watched_lines()
+            run = session.relaxation(clock, fixed)
+            if not run.solutions or not problem.overloads(run.solutions[-1]):
+                return run
+
+    def _mip(self, problem: Problem, clock: Clock, gap: float, start: Start | None) -> Run:
+        def enough(objective: float, bound: float) -> bool:
+            proved = problem is self.problem and self.cutoff < math.inf
+            return (proved and within_gap(self.cutoff, bound, gap)) or (
+                objective < math.inf
+                and self.bound > bound
+                and within_gap(objective, self.bound, gap)
+            )
+
+        if not clock.left:
+            return Run()
+        if self.solver != "highs":
+            return OtherSession(problem, self.solver).search(clock, gap)
+        return Session(problem, self.strict).search(clock, gap, start, enough)
