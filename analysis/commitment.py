@@ -24,7 +24,12 @@ from cases.study import build_study
 from dcuc.commitment import Clock, Options, Outcome, Schedule, System, solve_models
 
 TABLES = ("profile", "availability", "offers", "units", "reserves", "shiftable_loads")
-DEFAULTS = {"gap": 0.001, "segments": 4, "solver": "highs", "method": "prices-first"}
+DEFAULTS: dict[str, Any] = {
+    "gap": 0.001,
+    "segments": 4,
+    "solver": "highs",
+    "method": "prices-first",
+}
 SETTINGS = (*DEFAULTS, "shift_penalty", "nonnegative", "time_limit", "price_ranges", "ac_check")
 SETTINGS += ("step_hours", "load_scale")
 
@@ -147,8 +152,8 @@ def _require_no_invented_limit(schedule: Schedule) -> None:
         if reached.any():
             bus = schedule.system.study.network.buses.numbers[generators.bus[reached.any(axis=0)]]
             raise InputError(
-                f"{schedule.system.study.case.source}: the unit at bus {listing(bus)} trades without "
-                "limit; give it a finite PMIN and PMAX"
+                f"{schedule.system.study.case.source}: the unit at bus {listing(bus)} trades "
+                "without limit; give it a finite PMIN and PMAX"
             )
 
 
@@ -187,8 +192,9 @@ def _notes(outcome: Outcome, summary: dict[str, Any], settings: dict[str, Any]) 
             f"schedule's cost by {error:,.2f}. Prices follow the pieces; see --segments."
         )
     if duals.prices.unmet.any():
+        hours = np.flatnonzero(duals.prices.unmet) + 1
         yield (
-            f"Reserve holds cheaper units back in hour {listing(np.flatnonzero(duals.prices.unmet) + 1)}"
+            f"Reserve holds cheaper units back in hour {listing(hours)}"
             f", at a cost of {summary['reserve_redispatch_cost']:,.2f} that prices leave out."
         )
     if not duals.unique.all():

@@ -5,6 +5,7 @@ the case's own cost curves. Every difference is AC less DC.
 """
 
 from dataclasses import fields, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,9 @@ def ac_check(
         progress("Clearing in AC", int((status != "not run").sum()), len(dc))
         part = committed_study(schedule, hours)
         result = clear_study(part)
+        if not result.solved and part.periods > 1:  # so that only the hours at fault are blamed
+            pending[:0] = [slice(hour, hour + 1) for hour in range(hours.start, hours.stop)]
+            continue
         status[hours] = result.status
         if result.solved:
             lmp[hours], vm[hours] = (
@@ -60,7 +64,7 @@ def committed_study(schedule: Schedule, hours: slice) -> Study:
     """These periods of the study, with the schedule's loads and only its running units."""
     study, low = schedule.system.study, schedule.system.terms.low_mw
     generators, on = study.generators, schedule.on[hours]
-    running = on.any(axis=0)
+    running = np.asarray(on.any(axis=0))
     costs = generators.costs
     held = replace(
         generators,
@@ -105,7 +109,7 @@ def _linked_hours(schedule: Schedule) -> list[slice]:
     linked = np.isin(np.arange(periods), ties.hour[ramps])
     linked &= ~(schedule.started | schedule.stopped).any(axis=1)
     starts = [0, *(np.flatnonzero(~linked[1:]) + 1).tolist(), periods]
-    return [slice(first, end) for first, end in zip(starts[:-1], starts[1:])]
+    return [slice(first, end) for first, end in pairwise(starts)]
 
 
 def _in_hours(costs: Costs, hours: slice) -> Costs:

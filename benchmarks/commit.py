@@ -41,7 +41,7 @@ def ours(day: Path, settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def for_peers(day: Path) -> dict[str, Any]:
-    """The day in plain numbers. It takes what RTS-GMLC has: constant offers, and free renewables."""
+    """The day in plain numbers. As in RTS-GMLC, offers are constant and renewables free."""
     study, terms = commitment_terms(load_study(day))
     generators, units, branches = study.generators, study.units, study.network.branches
     offers, names = block_offers(study, terms, 4), study.network.buses.numbers.astype(str).tolist()

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NEGATIVE = -1e-6
-_FORMATS = {"gap": ".3%", "sensitivity_index": "z.1%", "shift_penalty": "g"}
+_COMPARED = {"objective": "cost", "shifted_mwh": "MWh moved", "wind_mwh": "renewable MWh"}
+_COMPARED |= {"sensitivity_index": "index", "consumer_payment": "loads pay"}
+_COMPARED |= {"min_lmp": "lowest price", "gap": "gap"}
 
 
 def page(result: Result) -> Page:
@@ -60,7 +62,7 @@ def _finding(result: Result) -> str:
 
 def _sections(result: Result) -> Iterator[Section]:
     if len(result.models) > 1:
-        text = "Each model contains the one above it. The sensitivity index is the renewable "
+        text = "Each model contains the one above it. The index is the renewable "
         text += "energy gained for each MWh of load moved."
         yield Section("The models compared", text, [_comparison(result.models, "model")])
     if "penalties" in result.tables:
@@ -81,8 +83,8 @@ def _sections(result: Result) -> Iterator[Section]:
 
 
 def _comparison(table: pd.DataFrame, key: str) -> Table:
-    shown = ["objective", "penalty_cost", "shifted_mwh", "wind_mwh", "sensitivity_index"]
-    return Table(table[[key, *shown, "consumer_payment", "min_lmp", "gap"]], _FORMATS, most=40)
+    shown = table[[key, *_COMPARED]].rename(columns=_COMPARED | {"shift_penalty": "penalty"})
+    return Table(shown, {"gap": ".3%", "index": "z.1%", "penalty": "g"}, most=40)
 
 
 def _commitment(result: Result) -> Section:
@@ -128,6 +130,7 @@ def _wind(result: Result) -> Section:
             curtailed.legend()
         used.set(ylabel="MW", title="Available")
         curtailed.set(ylabel="MW", title="Curtailed")
+        used.set_ylim(0, 1.1 * max(total["available_mw"].max(), 1))
         used.legend()
 
     return Section("Wind and sun", "", [Chart(draw, "All units in the availability table.")])

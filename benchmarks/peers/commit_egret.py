@@ -8,6 +8,11 @@ from pathlib import Path
 
 from egret.data.model_data import ModelData
 from egret.models.unit_commitment import solve_unit_commitment
+from pyomo.contrib.appsi.base import LegacySolverInterface
+
+# Egret expects these two of every solver. This one follows changes to the model by itself.
+LegacySolverInterface.name = "highs"
+LegacySolverInterface.reset = lambda self: None
 
 
 def series(values):
@@ -90,7 +95,7 @@ if __name__ == "__main__":
     data = model_data(json.loads(Path(sys.argv[1]).read_text()))
     options = {"mip_rel_gap": 0.001, "time_limit": float(sys.argv[2]), "threads": 1}
     solved, results = solve_unit_commitment(
-        data, "highs", solver_tee=False, solver_options=options, return_results=True
+        data, "appsi_highs", solver_tee=False, solver_options=options, return_results=True
     )
     found = {"objective": solved.data["system"]["total_cost"], "bound": results.problem.lower_bound}
     print(json.dumps(found | {"cpu_s": time.process_time() - started}))

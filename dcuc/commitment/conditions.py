@@ -163,7 +163,7 @@ class Kkt:
             self._staircase(hour, price, blocks[seen[offers.unit[blocks]] == price])
 
     def _staircase(self, hour: int, price: int, blocks: Ints) -> None:
-        """A block runs only if the price has `reached` its offer, and is full once it has `passed`."""
+        """A block runs only if the price has `reached` its offer, and is full once `passed`."""
         problem, offers = self.problem, self.problem.system.offers
         levels, level = np.unique(offers.price[hour, blocks], return_inverse=True)
         floor, ceiling = problem.low[price], problem.high[price]

@@ -87,7 +87,7 @@ class Decomposition:
         table = pd.DataFrame(columns | {"lmp_p": prices.lmp[hour, bus]})
         message = (
             f"the price condition is at fault in hour {listing(np.flatnonzero(at_fault) + 1, 24)}"
-            f"{'' if alone.any() else ', taken together'}. No schedule has non-negative prices there."
+            f"{'' if alone.any() else ', taken together'}. No schedule meets it there."
         )
         if len(table):
             message += (
@@ -95,9 +95,7 @@ class Decomposition:
                 f", down to {table['lmp_p'].min():.4g}."
             )
         if (held := np.flatnonzero(prices.unmet & at_fault) + 1).size:
-            message += (
-                f" In hour {listing(held)}, reserve rules out the dispatch that prices support."
-            )
+            message += f" In hour {listing(held)}, reserve rules out the cheapest dispatch."
         return message, table
 
     def _is_hopeless(self, hour: int) -> bool:

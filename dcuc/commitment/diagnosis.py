@@ -104,7 +104,7 @@ def _capacity(base: Problem) -> tuple[Problem, list[Eased]]:
     # Easing a ramp is the last resort: only a unit that contradicts itself needs it.
     columns = problem.add_slack(problem.tie_row, -1)
     problem.cost[columns] = 10.0 * study.periods
-    for hour, kind, unit, column in zip(ties.hour, ties.kind, ties.unit, columns):
+    for hour, kind, unit, column in zip(ties.hour.tolist(), ties.kind, ties.unit, columns.tolist()):
         eased.append(Eased(hour, f"the {kind} limit of {label(study, unit)}", column))
     return problem, eased
 

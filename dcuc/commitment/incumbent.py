@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cases.arrays import Bools
-from dcuc.commitment.pricing import Prices, dumping_prices
+from dcuc.commitment.pricing import Prices, causes, dumping_prices
 from dcuc.commitment.problem import Problem
 from dcuc.commitment.system import Schedule
 
@@ -25,6 +25,8 @@ class Incumbent:
     def __post_init__(self) -> None:
         self.hours: Bools = np.zeros(len(self.base.on), dtype=bool)
         """Those in which the price condition has been seen to fail."""
+        self.negative: Bools = self.hours.copy()
+        """Those of them with a negative price. In the rest, reserve was the cause."""
         self.priced: Bools = np.zeros(len(self.base.system.lines), dtype=bool)
         """The limits that have been seen to carry a price."""
 
@@ -34,7 +36,9 @@ class Incumbent:
         self.priced |= (prices.mu_lines > 0).any(axis=0)
         if objective < self.objective - 1e-9 * abs(objective):
             self.hours |= prices.unmet
-            if not prices.unmet.any():
+            if prices.unmet.any():
+                self.negative |= causes(schedule)[0].unmet
+            else:
                 self.objective, self.best = objective, (schedule, prices)
                 self.trail.append((time.perf_counter(), objective))
         return prices

@@ -69,7 +69,7 @@ def _minimum_times(model: Any, system: System) -> None:
 
 
 def _output(model: Any, system: System) -> None:
-    """x ≤ width·free. A unit is free when on, but with a ramp limit not in its first or last hour."""
+    """x ≤ width·free. A unit with a ramp limit is not free in its first hour on or its last."""
     terms, offers = system.terms, system.offers
     model.x = _variables(0, offers.width_mw)
     model.free = _variables(~terms.is_committed, ~terms.held_off)

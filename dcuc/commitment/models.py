@@ -155,7 +155,7 @@ def _nonnegative(
         clock = clock.within(PROOF_SECONDS)
     large = problem.system.terms.is_committed.sum() * len(problem.on) > _FEW_DECISIONS
     if options.method == "prices-first" and incumbent.best is not None and large:
-        improve(incumbent, bound, clock.share(0.85), gap, solver)
+        improve(incumbent, bound, clock.share(0.8), gap, solver)
     if not within_gap(incumbent.objective, bound, gap):
         exact = Decomposition(incumbent, clock, gap, solver)
         if (proved := exact.run()) > bound:

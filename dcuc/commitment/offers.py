@@ -37,7 +37,7 @@ class Offers:
 
 def block_offers(study: Study, terms: Terms, segments: int) -> Offers:
     costs, low, high = study.generators.costs, terms.low_mw, terms.high_mw
-    curved = costs.coefficients[:, :, 2:].any(axis=2)
+    curved = np.asarray(costs.coefficients[:, :, 2:].any(axis=2))
     kinks = np.bincount(costs.segment_unit, minlength=low.shape[1])
     count = np.maximum(np.maximum(kinks, 1), segments * curved.any(axis=0))
     first = np.searchsorted(costs.segment_unit, np.arange(low.shape[1]))

@@ -3,22 +3,24 @@
 None of this bounds the optimum, and every schedule found is certified before it counts.
 """
 
-from dataclasses import replace
-from itertools import count
+from itertools import cycle
 
 import numpy as np
+from numpy.random import Generator
 
-from cases.arrays import Bools
+from cases.arrays import Bools, Ints
 from dcuc.commitment.clock import Clock
 from dcuc.commitment.conditions import Kkt, impose_prices, reserve_from_dear_blocks
 from dcuc.commitment.incumbent import Incumbent
-from dcuc.commitment.pricing import PricingLp, dumping_prices
+from dcuc.commitment.pricing import Prices, causes
+from dcuc.commitment.problem import Problem
 from dcuc.commitment.search import Search, within_gap
+from dcuc.commitment.solvers import Start
 from dcuc.commitment.system import Schedule
 
 _ROUNDS, _ROUND_SECONDS = 8, 10.0
-_MOVE_SECONDS, _FRUITLESS_MOVES = 6.0, 14
-_WINDOW, _RANDOM_UNITS = 3, 6
+_MOVE_SECONDS, _FRUITLESS_MOVES = 8.0, 60
+_WINDOW, _RANDOM_UNITS = 7, 8
 
 
 def guess_prices(
@@ -28,10 +30,7 @@ def guess_prices(
     imposed, held_back = np.zeros((2, len(schedule.on)), dtype=bool)
     dearest = np.full(schedule.on.shape, -np.inf)
     for attempt in range(_ROUNDS):
-        lp = PricingLp(schedule, dumping=False)
-        point = lp.solve()
-        plain = lp.prices(point.y)
-        prices = dumping_prices(replace(schedule, x_mw=point.x.reshape(schedule.x_mw.shape)))
+        prices, plain = causes(schedule)
         # Where reserve keeps the dispatch from being optimal, try the gentler remedy first.
         imposed |= prices.unmet | plain.unmet & held_back & (attempt > 2)
         held_back |= plain.unmet
@@ -49,55 +48,84 @@ def guess_prices(
 
 
 def improve(incumbent: Incumbent, bound: float, clock: Clock, gap: float, solver: str) -> None:
-    """Free a part of the best schedule's commitment and prices at a time, and solve for that part."""
+    """Free a part of the best schedule at a time, and solve for that part."""
     random, fruitless = np.random.default_rng(0), 0
-    for move in count():
+    for move in cycle((_reprice_an_hour, _recommit_hours, _reprice_an_hour, _recommit_units)):
         before = incumbent.objective
         if fruitless >= _FRUITLESS_MOVES or not clock.left or within_gap(before, bound, gap):
             return
-        free, repriced = _neighbourhood(incumbent, move, random, clock)
-        _solve_within(incumbent, free, repriced, clock.within(_MOVE_SECONDS), gap / 10, solver)
+        assert incumbent.best is not None
+        own = clock.within(_MOVE_SECONDS)
+        search = Search(incumbent.base.copy(), own, gap / 10, solver)
+        search.complete(move(search, incumbent, *incumbent.best, random))
+        search.branch()
+        for found in search.schedules:
+            incumbent.offer(found)
         fruitless = 0 if incumbent.objective < before - 1e-5 * abs(before) else fruitless + 1
 
 
-def _neighbourhood(
-    incumbent: Incumbent, move: int, random: np.random.Generator, clock: Clock
-) -> tuple[Bools, Bools]:
-    """The (period, unit) commitments that may change, and the hours whose prices may."""
-    assert incumbent.best is not None
-    schedule, prices = incumbent.best
-    free, hour = np.zeros(schedule.on.shape, dtype=bool), np.arange(len(schedule.on))
-    if move % 3 == 0:  # the units on which the relaxation disagrees, and a few more
-        problem = incumbent.base.copy()
-        relaxed = Search(problem, clock, 0).relax()
-        if relaxed is not None:
-            free[:] = (np.abs(relaxed[problem.on] - schedule.on) > 0.01).any(axis=0)
-        free &= random.random(free.shape[1]) < (0.6 if move else 1)
-        units = np.flatnonzero(schedule.system.terms.is_committed)
-        free[:, random.permutation(units)[:_RANDOM_UNITS]] = True
-        return free, incumbent.hours & ~_has_dumping_price(prices.lmp, schedule.shift_mw)
-    troubled = np.flatnonzero(incumbent.hours)
-    near = np.abs(hour - random.choice(troubled if len(troubled) else hour))
-    free[near <= _WINDOW] = True
-    return free, incumbent.hours & (near <= move % 3)
+def _recommit_units(
+    search: Search, incumbent: Incumbent, schedule: Schedule, prices: Prices, random: Generator
+) -> Start:
+    """All day, for the units on which the relaxation disagrees and a few more."""
+    problem = search.problem
+    _hold_prices(problem, incumbent, prices, incumbent.hours)
+    free, relaxed = np.zeros(schedule.on.shape, dtype=bool), search.relax()
+    if relaxed is not None:
+        free[:] = (np.abs(relaxed[problem.on] - schedule.on) > 0.01).any(axis=0)
+    units = np.flatnonzero(schedule.system.terms.is_committed)
+    free[:, random.permutation(units)[:_RANDOM_UNITS]] = True
+    _fix(problem, problem.on, schedule.on, ~free)
+    return problem.commitment(schedule)
 
 
-def _has_dumping_price(lmp: np.ndarray, shift_mw: np.ndarray) -> Bools:
-    """Hours that load was moved into, to hold a price at zero."""
-    return (lmp.min(axis=1) < 1e-6) & (shift_mw > 1e-6).any(axis=1)
+def _recommit_hours(
+    search: Search, incumbent: Incumbent, schedule: Schedule, prices: Prices, random: Generator
+) -> Start:
+    """Every unit, in the hours around a troubled one."""
+    near = _distance(incumbent, random) <= random.integers(2, _WINDOW + 1)
+    _hold_prices(search.problem, incumbent, prices, incumbent.hours & near)
+    _fix_outside(search.problem, incumbent, schedule, prices, near)
+    return search.problem.commitment(schedule)
 
 
-def _solve_within(
-    incumbent: Incumbent, free: Bools, repriced: Bools, clock: Clock, gap: float, solver: str
-) -> None:
-    assert incumbent.best is not None
-    (schedule, prices), problem = incumbent.best, incumbent.base.copy()
-    problem.low[problem.on[~free]] = problem.high[problem.on[~free]] = schedule.on[~free]
-    impose_prices(problem, prices, incumbent.hours & ~repriced)
+def _reprice_an_hour(
+    search: Search, incumbent: Incumbent, schedule: Schedule, prices: Prices, random: Generator
+) -> Start:
+    """A troubled hour's prices, and at times its neighbours', with the commitment near it."""
+    problem, distance = search.problem, _distance(incumbent, random)
+    repriced = incumbent.hours & (distance <= (random.random() < 0.4)) | (distance == 0)
+    near = distance <= random.integers(1, 4)
+    _hold_prices(problem, incumbent, prices, incumbent.hours & near & ~repriced)
+    _fix_outside(problem, incumbent, schedule, prices, near)
     largest = 2 * max(problem.system.dearest, prices.lmp.max(), prices.mu_lines.max(initial=0))
-    kkt = Kkt(problem, repriced, largest, np.tile(incumbent.priced, (len(repriced), 1)))
-    search = Search(problem, clock, gap, solver)
-    search.complete(kkt.start(schedule, prices))
-    search.branch()
-    for found in search.schedules:
-        incumbent.offer(found)
+    priceable = np.tile(incumbent.priced, (len(distance), 1))
+    return Kkt(problem, repriced, largest, priceable).start(schedule, prices)
+
+
+def _distance(incumbent: Incumbent, random: Generator) -> Ints:
+    """Each hour's distance from a troubled hour, drawn at random."""
+    hours = np.arange(len(incumbent.hours))
+    return np.abs(hours - random.choice(hours[incumbent.hours] if incumbent.hours.any() else hours))
+
+
+def _hold_prices(problem: Problem, incumbent: Incumbent, prices: Prices, hours: Bools) -> None:
+    """Impose the prices of the hours that were negative, and guard the reserve of the others."""
+    impose_prices(problem, prices, hours & incumbent.negative)
+    reserve_from_dear_blocks(problem, prices.net, hours & ~incumbent.negative)
+
+
+def _fix_outside(
+    problem: Problem, incumbent: Incumbent, schedule: Schedule, prices: Prices, near: Bools
+) -> None:
+    """Elsewhere commitment is fixed, and so is dispatch except where load has been moved."""
+    moved = (np.abs(schedule.shift_mw) > 1e-6).any(axis=1)
+    impose_prices(problem, prices, incumbent.hours & ~near & moved)
+    _fix(problem, problem.on, schedule.on, ~near)
+    still = ~near & ~moved
+    _fix(problem, problem.x, schedule.x_mw, still)
+    problem.high[problem.up[still]] = problem.high[problem.down[still]] = 0
+
+
+def _fix(problem: Problem, columns: Ints, values: np.ndarray, where: Bools) -> None:
+    problem.low[columns[where]] = problem.high[columns[where]] = values[where]

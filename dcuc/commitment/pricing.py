@@ -7,7 +7,7 @@ It has optimal duals with every lmp ≥ 0 exactly when letting each bus dump pow
 nothing, and that larger LP's duals are then such duals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -133,6 +133,18 @@ def dumping_prices(schedule: Schedule) -> Prices:
     """Non-negative prices. If no hour is `unmet`, they certify the schedule."""
     lp = PricingLp(schedule, dumping=True)
     return lp.prices(lp.solve().y)
+
+
+def causes(schedule: Schedule) -> tuple[Prices, Prices]:
+    """Two sets of prices, whose `unmet` hours tell apart the ways to fail the price condition.
+
+    The first are non-negative, and unmet where the pricing LP's own optimum needs a negative price.
+    The second are that LP's duals, and unmet where reserve keeps the dispatch from its optimum.
+    """
+    lp = PricingLp(schedule, dumping=False)
+    point = lp.solve()
+    cheapest = replace(schedule, x_mw=point.x.reshape(schedule.x_mw.shape))
+    return dumping_prices(cheapest), lp.prices(point.y)
 
 
 def summing(group: Ints, groups: int, periods: int) -> sparse.csr_array:

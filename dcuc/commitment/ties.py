@@ -8,6 +8,8 @@ A ramp that spans the unit's whole range cannot bind, and is left out.
 """
 
 from dataclasses import dataclass
+from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +42,7 @@ class Ties:
 def output_ties(study: Study, terms: Terms) -> Ties:
     units, lines, low = study.units, study.generators.dc_lines, terms.low_mw
     span, count = terms.high_mw - low, low.shape[1]
-    rows: list[tuple[dict[int, float], dict[int, float], float, str, int, int]] = []
+    rows: list[tuple[Any, ...]] = []  # the fields of `Ties`, with each matrix row as a dict
     for kind, sign, rate in (
         ("ramp_up", 1, units.ramp_up_mw_per_h),
         ("ramp_down", -1, units.ramp_down_mw_per_h),
@@ -55,8 +57,9 @@ def output_ties(study: Study, terms: Terms) -> Ties:
                 rows.append((output, {now if sign > 0 else now - count: room[t, g]}, 0, kind, t, g))
             else:
                 rows.append((output, {}, room[t, g], kind, t, g))
-    for t, k in np.ndindex(study.periods, len(lines.rows)):
-        g, to, kept = lines.from_terminal[k], lines.to_terminal[k], 1 - lines.loss_share[k]
+    for t, k in product(range(study.periods), range(len(lines.rows))):
+        g, to = int(lines.from_terminal[k]), int(lines.to_terminal[k])
+        kept = 1 - lines.loss_share[k]
         bound = -lines.loss_mw[k] - low[t, to] - kept * low[t, g]
         rows.append(({t * count + to: 1, t * count + g: kept}, {}, bound, "dcline", t, g))
 

@@ -77,7 +77,8 @@ def test_a_non_negative_price_is_preferred_unasked():
 
 def test_prices_are_per_mwh_at_any_step():
     result = commit(WIND4, step_hours=0.5, shift_penalty=20, nonnegative=True)
-    assert result.objective == approx((6190 - 110) / 2 + 110)
+    # In half an hour G2 no longer earns its start, so G1 makes 160 and then 330 MW.
+    assert result.objective == approx(50 + (2 * 30 + 12 * (160 + 330)) / 2 + 20 * 5)
     assert result.summary["shifted_mwh"] == approx(5)
     assert list(commit(WIND4, step_hours=0.25).buses["lmp_p"][:4]) == approx([0, 12, 0, -12])
 
@@ -157,7 +158,8 @@ def test_an_impossible_study_names_the_hours_and_the_cause(run, cause, hours):
 
 
 def test_shifting_can_rescue_a_study_that_plain_commitment_cannot(tmp_path):
-    result = commit(WIND4, load_scale=1.4, shift_penalty=50, out=tmp_path / "out")
+    peak = frame({"hour": [1, 2], "2": [200, 420], "3": [30, 170]})
+    result = commit(WIND4, profile=peak, shift_penalty=50, out=tmp_path / "out")
     assert list(result.models["status"]) == ["infeasible", "optimal"] and check(tmp_path / "out")
 
 

@@ -75,7 +75,7 @@ def keeps_minimum_times(on, unit):
 
 
 def optima(study, shift_mw=0.0):
-    """The least cost without the price condition and with it, with this much load moved at bus 3."""
+    """The least cost without the price condition and with it, after this shift at bus 3."""
     patterns = [
         [on for on in product([False, True], repeat=HOURS) if keeps_minimum_times(on, unit)]
         for unit in study["units"].itertuples()
