@@ -1,0 +1,84 @@
+"""The horizon, cut into spans wherever the ties between hours are slack.
+
+If spans that are cleared apart meet the ties between them, they solve the whole market.
+"""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from cases.arrays import Floats
+from dcuc.equilibrium.game import Game
+from dcuc.equilibrium.pivoting import NOISE, Blocked, Unfinished
+from dcuc.equilibrium.spans import MarketRows, Region, Span
+
+OUT_OF_TIME = "the time limit was reached"
+_MOST_SPANS = 40
+
+
+class Horizon:
+    def __init__(self, game: Game, deadline: float = math.inf) -> None:
+        """`deadline` is by `time.monotonic`."""
+        self.game, self.market, self.deadline = game, MarketRows(game), deadline
+        self._hours: list[Span] = []
+        self._joined: dict[range, Span] = {}
+
+    def tick(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise Unfinished(OUT_OF_TIME)
+
+    def cleared(self, dg_mw: Floats) -> list[tuple[Span, Region]]:
+        """Raises `Blocked` if the market cannot clear."""
+        for hour in range(len(self._hours), self.game.study.periods):
+            span = Span(self.market, range(hour, hour + 1), self.tick)
+            span.start(span.parameters(dg_mw), [])
+            self._hours.append(span)
+        regions: dict[Span, Region] = {}
+
+        def edge_mw(span: Span) -> Floats:
+            if span not in regions:
+                regions[span] = span.region_at(span.parameters(dg_mw))
+            return regions[span].edge_mw @ span.parameters(dg_mw)
+
+        spans = self._hours
+        while (joined := self.joined(spans, self.excess_mw(spans, edge_mw), dg_mw)) is not None:
+            spans = joined
+        return [(span, regions[span]) for span in spans]
+
+    def profits(self, dg_mw: Floats) -> Floats:
+        """Of each Disco; NaN if the market cannot clear."""
+        total = np.zeros(len(self.game.discos))
+        try:
+            for span, region in self.cleared(dg_mw):
+                at = span.parameters(dg_mw)[:, None]
+                total += [span.profit(region, disco, at)[0, 0] for disco in range(len(total))]
+        except Blocked:
+            return total * np.nan
+        return total
+
+    def excess_mw(self, spans: list[Span], edge_mw: Callable[[Span], Floats]) -> Floats:
+        """By how much each tie is exceeded; minus infinity for those within a span."""
+        excess = -self.market.tie_mw
+        for span in spans:
+            excess[span.edges] += edge_mw(span)
+            excess[span.inner] = -np.inf
+        return excess
+
+    def joined(self, spans: list[Span], excess_mw: Floats, dg_mw: Floats) -> list[Span] | None:
+        """With the spans of the most exceeded tie as one; None if no tie is exceeded."""
+        if excess_mw.max(initial=0) <= NOISE:
+            return None
+        tie = int(np.argmax(excess_mw))
+        places = [k for k, span in enumerate(spans) if tie in span.edges]
+        parts = spans[places[0] : places[-1] + 1]
+        hours = range(parts[0].hours.start, parts[-1].hours.stop)
+        whole = self._joined.pop(hours, None)
+        if whole is None:
+            whole = Span(self.market, hours, self.tick)
+            whole.start(whole.parameters(dg_mw), parts)
+        self._joined[hours] = whole
+        if len(self._joined) > _MOST_SPANS:
+            del self._joined[next(iter(self._joined))]
+        return [*spans[: places[0]], whole, *spans[places[-1] + 1 :]]

@@ -1,0 +1,122 @@
+"""Small programs over the points u of a box that meet some cuts:  cuts·(1, u) ≥ 0."""
+
+from dataclasses import dataclass
+
+import clarabel
+import highspy
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Floats
+from dcuc.equilibrium.pivoting import Unfinished
+
+_THIN_MW = 5e-9
+
+
+def normalised(cuts: Floats) -> Floats:
+    """So that each cut's value is a distance in MW."""
+    return cuts / np.maximum(np.linalg.norm(cuts[:, 1:], axis=1, keepdims=True), 1e-12)
+
+
+def quadratic_value(form: Floats, u: Floats) -> float:
+    return float(form[0, 0] + (2 * form[0, 1:] + u @ form[1:, 1:]) @ u)
+
+
+def new_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.silent()
+    options: dict[str, str | float] = {"presolve": "off", "small_matrix_value": 1e-12}
+    options |= {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+@dataclass(frozen=True)
+class Box:
+    """Its methods take normalised cuts, except for `most`."""
+
+    low: Floats
+    high: Floats
+    highs: highspy.Highs
+
+    def most(self, affine: Floats) -> Floats:
+        """The greatest value of each row over the whole box."""
+        slope = affine[:, 1:]
+        return affine[:, 0] + np.maximum(slope * self.low, slope * self.high).sum(axis=1)
+
+    def ball(self, cuts: Floats) -> tuple[Floats, float] | None:
+        """The centre and radius of the largest ball inside; None if there is no volume."""
+        if len(cuts) and self.most(cuts).min() < _THIN_MW:
+            return None
+        if not len(self.low):
+            return self.low, 0.0
+        if len(self.low) == 1:
+            low, high = self._interval(cuts)
+            found = np.array([low + high, high - low]) / 2
+        else:
+            every = np.vstack([cuts, self._walls()])
+            gain = np.append(np.zeros(len(self.low)), 1)
+            found = self._linear(gain, np.column_stack([every, -np.ones(len(every))]))
+        return (found[:-1], float(found[-1])) if found[-1] > _THIN_MW else None
+
+    def highest(self, affine: Floats, cuts: Floats) -> float:
+        if not len(self.low):
+            return float(affine[0])
+        if len(self.low) == 1:
+            return float(affine[0] + (affine[1] * np.array(self._interval(cuts))).max())
+        best = self._linear(affine[1:], np.vstack([cuts, self._walls()]))
+        return float(affine[0] + affine[1:] @ best)
+
+    def peak(self, form: Floats, cuts: Floats) -> Floats:
+        """The maximiser of the concave (1, u)·form·(1, u). The cuts must leave some volume."""
+        slope, curvature = 2 * form[0, 1:], -2 * form[1:, 1:]
+        corner = np.where(slope - curvature @ self.high > 0, self.high, self.low)
+        inward = (slope - curvature @ corner) * np.where(corner == self.high, -1, 1)
+        if (inward <= 0).all() and (cuts[:, 0] + cuts[:, 1:] @ corner >= 0).all():
+            return corner
+        if len(slope) == 1:
+            return np.clip(slope / max(curvature[0, 0], 1e-200), *self._interval(cuts))
+        every = np.vstack([cuts, self._walls()])
+        u = np.clip(_quadratic(curvature, slope, every), self.low, self.high)
+        return np.select([u - self.low < 1e-8, self.high - u < 1e-8], [self.low, self.high], u)
+
+    def _interval(self, cuts: Floats) -> tuple[float, float]:
+        rising, falling = cuts[cuts[:, 1] > 0], cuts[cuts[:, 1] < 0]
+        low = (-rising[:, 0] / rising[:, 1]).max(initial=self.low[0])
+        return low, (-falling[:, 0] / falling[:, 1]).min(initial=self.high[0])
+
+    def _walls(self) -> Floats:
+        unit = np.eye(len(self.low))
+        return np.column_stack([np.concatenate([-self.low, self.high]), np.vstack([unit, -unit])])
+
+    def _linear(self, gain: Floats, cuts: Floats) -> Floats:
+        highs, count, rows = self.highs, len(gain), len(cuts)
+        row, column = np.nonzero(np.abs(cuts[:, 1:]) > 1e-12)
+        starts = np.searchsorted(row, np.arange(rows)).astype(np.int32)
+        highs.clearModel()
+        highs.addVars(count, np.full(count, -np.inf), np.full(count, np.inf))
+        highs.changeColsCost(count, np.arange(count, dtype=np.int32), -gain)
+        entries = len(row), starts, column.astype(np.int32), cuts[row, column + 1]
+        highs.addRows(rows, -cuts[:, 0], np.full(rows, np.inf), *entries)
+        highs.run()
+        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            raise Unfinished(f"HiGHS stopped on a region: {highs.modelStatusToString(status)}")
+        return np.array(highs.getSolution().col_value)
+
+
+def _quadratic(curvature: Floats, slope: Floats, cuts: Floats) -> Floats:
+    scale = max(1.0, float(np.abs(slope).max()))
+    hessian, rows = sparse.csc_array(np.triu(curvature / scale)), sparse.csc_array(-cuts[:, 1:])
+    settings, cones = clarabel.DefaultSettings(), [clarabel.NonnegativeConeT(len(cuts))]
+    settings.verbose, settings.max_threads = False, 1
+    for tolerance, step in ((1e-11, 0.99), (1e-9, 0.8)):
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-7
+        settings.reduced_tol_feas, settings.max_step_fraction = 1e-7, step
+        found = clarabel.DefaultSolver(
+            hessian, -slope / scale, rows, cuts[:, 0], cones, settings
+        ).solve()
+        if str(found.status) in ("Solved", "AlmostSolved"):
+            return np.array(found.x)
+    raise Unfinished(f"Clarabel stopped on a region: {found.status}")
