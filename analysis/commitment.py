@@ -55,8 +55,8 @@ def commit(
     def solve() -> Result:
         inputs = gather(study, **tables_and_settings).used_by("commit", (*TABLES, *SETTINGS))
         limit = inputs.settings.get("time_limit", math.inf)
-        # Drawing the report takes seconds, and they count against the limit too.
-        closing = min(0.4 * limit, 2.5 + 3.5 * (out is not None and report))
+        # Starting Python, the final check and the report count against the limit too.
+        closing = min(0.5 * limit, 7.0) if out is not None and report else min(0.3 * limit, 3.0)
         clock = Clock(started + limit - closing, interrupted)
         return _committed(inputs, clock, progress or no_progress)
 

@@ -91,7 +91,7 @@ class Decomposition:
         )
         if len(table):
             message += (
-                f" Without the condition, prices are negative at bus {listing(numbers[np.unique(bus)])}"
+                f" Without it, prices are negative at bus {listing(numbers[np.unique(bus)])}"
                 f", down to {table['lmp_p'].min():.4g}."
             )
         if (held := np.flatnonzero(prices.unmet & at_fault) + 1).size:

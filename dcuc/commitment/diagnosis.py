@@ -112,7 +112,7 @@ def _capacity(base: Problem) -> tuple[Problem, list[Eased]]:
 def _reserve(base: Problem) -> tuple[Problem, list[Eased]]:
     problem, terms = _costless(base, NoLines), base.system.terms
     problem.row_high[_rows(problem, "capacity", "spin_capacity")] = np.inf
-    hours, eased = np.flatnonzero(terms.spinning_mw + terms.operating_mw), []
+    hours, eased = np.flatnonzero(terms.spinning_mw + terms.operating_mw).tolist(), []
     for kind in ("spinning", "operating"):
         columns = problem.add_slack(_rows(problem, kind), -1)
         eased += [Eased(t, f"missing {kind} reserve", column) for t, column in zip(hours, columns)]

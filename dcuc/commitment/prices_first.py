@@ -38,7 +38,7 @@ def guess_prices(
         problem = incumbent.base.copy()
         impose_prices(problem, prices, imposed)
         reserve_from_dear_blocks(problem, dearest, held_back & ~imposed)
-        search = Search(problem, clock.within(_ROUND_SECONDS), gap, solver).run()
+        search = Search(problem, clock.working(_ROUND_SECONDS), gap, solver).run()
         if not search.schedules and not search.closed:
             search = Search(problem, clock.share(0.5), max(gap, 0.05), solver).run()
         tested = [incumbent.offer(found) for found in search.schedules]
@@ -55,7 +55,7 @@ def improve(incumbent: Incumbent, bound: float, clock: Clock, gap: float, solver
         if fruitless >= _FRUITLESS_MOVES or not clock.left or within_gap(before, bound, gap):
             return
         assert incumbent.best is not None
-        own = clock.within(_MOVE_SECONDS)
+        own = clock.working(_MOVE_SECONDS)
         search = Search(incumbent.base.copy(), own, gap / 10, solver)
         search.complete(move(search, incumbent, *incumbent.best, random))
         search.branch()

@@ -5,7 +5,6 @@ from scipy import sparse
 
 from cases.arrays import Floats, Ints
 from dcuc.commitment.milp import Milp
-from dcuc.commitment.model import commitment_model
 from dcuc.commitment.system import Schedule, System
 
 
@@ -13,6 +12,8 @@ class Problem(Milp):
     """`on`, `free`, `x`, `supply`, `up` and `down` are (period, item) column numbers."""
 
     def __init__(self, system: System) -> None:
+        from dcuc.commitment.model import commitment_model  # Pyomo is slow to import
+
         super().__init__(commitment_model(system))
         self.system = system
         self.on, self.free, self.x, self.supply, self.up, self.down = (
