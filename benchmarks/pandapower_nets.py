@@ -9,6 +9,7 @@ import sys
 import warnings
 from typing import Any
 
+import numpy as np
 import pandapower as pp
 import pandapower.networks
 
@@ -43,8 +44,10 @@ def power_flow_gap(net: Any) -> float:
     flow.dcline["p_mw"] = lines["p_from_mw"].where(net.dcline["p_mw"] >= 0, -lines["p_to_mw"])
     flow.dcline[["vm_from_pu", "vm_to_pu"]] = lines[["vm_from_pu", "vm_to_pu"]]
     pp.runpp(flow, numba=False, init="results", voltage_depend_loads=False, tolerance_mva=1e-7)
-    gap = (flow.res_bus - net.res_bus)[["vm_pu", "va_degree"]].abs().max()
-    return float(max(gap["vm_pu"], gap["va_degree"] / 57.3))
+    theirs, ours = (
+        n.res_bus["vm_pu"] * np.exp(1j * np.radians(n.res_bus["va_degree"])) for n in (flow, net)
+    )
+    return float((theirs - ours).abs().max())
 
 
 def main() -> None:
