@@ -44,7 +44,7 @@ _SOLUTION: tuple[str, ...] = (
     "lin",
     "nln",
 )
-_SOLUTION += ("nle", "nli", "qdc", "nlc", "raw", "cost", "g", "dg")
+_SOLUTION += ("nle", "nli", "qdc", "nlc", "raw", "cost", "g", "dg", "status", "message")
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,18 @@ class Case:
         rows = order[np.minimum(found, len(order) - 1)]
         return np.where(self.bus[rows, BUS_I] == numbers, rows, -1)
 
+    def fused_rows(self) -> Ints:
+        """(row, row): each bus of a pandapower net that a closed switch joins to another."""
+        pairs = _numbers(self.extras.get("fused_buses", []), "fused_buses", self.source)
+        if pairs.size and (pairs.shape[1] != 2 or (self.bus_rows(pairs) < 0).any()):
+            raise InputError(f"{self.source}: fused_buses must hold pairs of bus numbers")
+        return self.bus_rows(pairs.reshape(-1, 2))
+
+    def labels(self, field: str, count: int) -> np.ndarray | None:
+        """A field such as `bus_name`, if it has one entry for each of `count` rows."""
+        values = np.array(self.extras.get(field, []), dtype=object).ravel()
+        return values if len(values) == count > 0 else None
+
     def require(self, matrix: str, ok: Bools, cause: str, rows: Ints | None = None) -> None:
         """Refuse the first row of `matrix` that is not `ok`; `rows` says which rows were tested."""
         if not ok.all():
@@ -100,7 +112,7 @@ def case_from_mpc(mpc: Mapping[str, Any], source: str) -> Case:
         if name not in mpc:
             raise InputError(f'{source}: the case has no "{name}"')
     for name in _USER_TERMS:
-        if name in mpc and _holds_something(mpc[name]):
+        if name in mpc and _holds_something(mpc[name]) and not _only_dc_lines(mpc[name]):
             raise InputError(f'{source}: user constraints and costs ("{name}") are not supported')
     base = _numbers(mpc["baseMVA"], "baseMVA", source)
     if base.size != 1 or not 0 < base.item() < np.inf:
@@ -126,6 +138,16 @@ def _holds_something(value: Any) -> bool:
     if hasattr(value, "shape"):
         return 0 not in value.shape
     return bool(value)
+
+
+def _only_dc_lines(userfcn: Any) -> bool:
+    """Whether these callbacks are just PYPOWER's `toggle_dcline`, which is always on here."""
+    stages = userfcn.values() if isinstance(userfcn, Mapping) else [None]
+    return all(
+        isinstance(stage, list)
+        and all(getattr(call["fcn"], "__module__", "") == "pypower.toggle_dcline" for call in stage)
+        for stage in stages
+    )
 
 
 def _numbers(value: Any, name: str, source: str) -> Floats:

@@ -115,10 +115,17 @@ def _account_for_dead_buses(
         )
     if cut_off.any():
         notes.append(f"Bus {listing(numbers[cut_off])}: no supply and no load, so no price.")
-    if not connected.all():
-        lost = case.bus[~connected, BUS.PD].sum()
+    isolated, fused = ~connected, case.fused_rows()[:, 0]
+    isolated[fused] = False
+    if len(fused):
+        notes.append(
+            f"Bus {listing(numbers[fused])}: joined to another by a closed switch. It has that "
+            "bus's price, and its load is counted there."
+        )
+    if isolated.any():
+        lost = case.bus[isolated, BUS.PD].sum()
         load = f", with {lost:g} MW of load that is not served" if lost else ""
-        notes.append(f"Bus {listing(numbers[~connected])}: isolated (type 4) and left out{load}.")
+        notes.append(f"Bus {listing(numbers[isolated])}: isolated (type 4) and left out{load}.")
 
 
 def _buses(case: Case, energised: Bools, island_of_row: Ints, supply: Ints) -> Buses:

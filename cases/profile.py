@@ -12,7 +12,7 @@ from cases.case import Case
 from cases.horizon import Horizon
 from cases.limits import check_size
 from cases.network import Buses
-from cases.references import header_numbers
+from cases.references import header_numbers, why_unsupplied
 from cases.sheets import Sheet, read_sheet
 
 
@@ -61,7 +61,7 @@ def read_profile(
             raise sheet.error(None, name, f"the case has no bus {name}")
         bus = buses.index_of_row[row]
         if bus < 0:
-            sheet.require(sheet.numbers(name) == 0, name, "is load on a bus with no supply")
+            sheet.require(sheet.numbers(name) == 0, name, f"is load on {why_unsupplied(case, row)}")
             continue
         load_mw[:, bus] = columns[name]
         if p_mw[bus]:

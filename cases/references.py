@@ -12,8 +12,19 @@ def bus_column(sheet: Sheet, case: Case, buses: Buses) -> Ints:
     """Each row's bus, as its index in the network."""
     rows = case.bus_rows(sheet.integers("bus"))
     sheet.require(rows >= 0, "bus", "is not a bus of the case")
-    sheet.require(buses.index_of_row[rows] >= 0, "bus", "is an isolated bus, with no supply")
+    live = buses.index_of_row[rows] >= 0
+    if not live.all():
+        sheet.require(live, "bus", f"is {why_unsupplied(case, rows[~live][0])}")
     return buses.index_of_row[rows]
+
+
+def why_unsupplied(case: Case, row: int) -> str:
+    for fused, other in case.fused_rows():
+        if fused == row:
+            return (
+                f"a bus that a closed switch joins to bus {case.bus[other, 0]:.15g}; name that one"
+            )
+    return "an isolated bus, with no supply"
 
 
 def gen_column(sheet: Sheet, case: Case) -> Ints:

@@ -15,6 +15,7 @@ from cases.errors import InputError
 from cases.folders import replace_folder
 from cases.inputs import Inputs, gather
 from cases.sheets import read_table, write_table
+from cases.solved_case import save_solved_case, solved_case
 
 FORMAT_VERSION = 1
 
@@ -67,6 +68,20 @@ class Result:
     def save(self, folder: str | os.PathLike[str], report: str | None = None) -> None:
         """Write the result folder, whole or not at all. `report` is the text of `report.html`."""
         replace_folder(Path(folder), lambda new: self.write(new, report))
+
+    def as_ppc(self, hour: int = 1) -> dict[str, Any]:
+        """That hour as PYPOWER's results dict, with the cleared bids as part of the load."""
+        return solved_case(self, hour)
+
+    def save_case(self, path: str | os.PathLike[str], hour: int = 1) -> None:
+        """Save that hour as a solved MATPOWER case, `.m` or `.mat`."""
+        save_solved_case(self.as_ppc(hour), Path(path))
+
+    def write_to_net(self, net: Any, hour: int = 1) -> None:
+        """Fill the `res_*` tables of the pandapower net that was cleared, with that hour."""
+        from cases.pandapower_nets import write_results
+
+        write_results(self.as_ppc(hour), net)
 
     def write(self, folder: Path, report: str | None) -> None:
         """Fill an empty folder. The summary lists its files, which marks them as replaceable."""

@@ -14,6 +14,7 @@ from pypower.idx_bus import BUS_I
 from pypower.idx_gen import GEN_BUS
 
 from cases.arrays import Floats, Ints
+from cases.case import Case
 from cases.errors import InputError
 from cases.study import Study
 
@@ -33,11 +34,13 @@ def bus_table(study: Study, **columns: np.ndarray) -> pd.DataFrame:
         name: _spread(values, rows, len(case.bus), 0 if name.startswith("load_") else np.nan)
         for name, values in columns.items()
     }
-    table = long_table(study.periods, bus=case.bus[:, BUS_I].astype(np.int64), **spread)
-    names = case.extras.get("bus_name")
-    if isinstance(names, list | tuple | np.ndarray) and len(names) == len(case.bus):
-        table["name"] = np.tile(np.array([str(name) for name in names], object), study.periods)
-    return table
+    fused, joined_to = case.fused_rows().T
+    for name, values in spread.items():
+        if len(fused) and not name.startswith("load_"):
+            values[:, fused] = values[:, joined_to]
+    if (names := case.labels("bus_name", len(case.bus))) is not None:
+        spread["name"] = names.astype(str)
+    return long_table(study.periods, bus=case.bus[:, BUS_I].astype(np.int64), **spread)
 
 
 def generator_tables(study: Study, **columns: np.ndarray) -> dict[str, pd.DataFrame]:
@@ -49,6 +52,7 @@ def generator_tables(study: Study, **columns: np.ndarray) -> dict[str, pd.DataFr
             gen=np.arange(1, len(case.gen) + 1),
             bus=case.gen[:, GEN_BUS].astype(np.int64),
             **{n: _spread(v[:, : len(units)], units, len(case.gen)) for n, v in columns.items()},
+            **_elements(case, "gen"),
         )
     }
     if count := len(case.dcline):
@@ -72,6 +76,7 @@ def branch_table(study: Study, **columns: np.ndarray) -> pd.DataFrame:
         from_bus=branch[:, F_BUS].astype(np.int64),
         to_bus=branch[:, T_BUS].astype(np.int64),
         **{name: _spread(values, rows, len(branch)) for name, values in columns.items()},
+        **_elements(study.case, "branch"),
     )
     limit = np.tile(np.nan_to_num(branch[:, RATE_A], posinf=0), study.periods)
     table.insert(list(table).index("shadow_price"), "limit_mva", limit)
@@ -120,6 +125,15 @@ def _grid(
         return tables[name][column].to_numpy(dtype=float).reshape(hours, items)
     except (TypeError, ValueError):
         raise InputError(f'{name}.csv, column "{column}": it holds text, not numbers') from None
+
+
+def _elements(case: Case, matrix: str) -> dict[str, np.ndarray]:
+    """For a pandapower net, the table and the index that each row has there."""
+    count = len(getattr(case, matrix))
+    element, index = (case.labels(f"{matrix}_{field}", count) for field in ("element", "index"))
+    if element is None or index is None:
+        return {}
+    return {"element": element.astype(str), "index": index.astype(np.int64)}
 
 
 def _spread(values: np.ndarray, rows: Ints, count: int, fill: float = 0) -> np.ndarray:

@@ -20,7 +20,8 @@ from cases.profile import Profile, read_profile
 from cases.supply import Units, read_offers, read_units, with_availability, with_offers
 
 # Fields of a case that only describe it, or that the network reads.
-_KNOWN_FIELDS = ("areas", "gentype", "genfuel", "flow_limit", "branch_extra", "pandapower")
+_KNOWN_FIELDS = {"areas", "gentype", "genfuel", "flow_limit", "branch_extra", "fused_buses"}
+_KNOWN_FIELDS |= {"gen_element", "gen_index", "branch_element", "branch_index", "conversion_notes"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,7 +94,7 @@ def build_study(inputs: Inputs) -> Study:
         raise InputError(f"{inputs.name}: this is a feeder study; run it with the feeder command")
     case = read_case(inputs.case)
     tables, settings = inputs.tables, inputs.settings
-    notes = list(inputs.notes)
+    notes = [*inputs.notes, *map(str, np.ravel(case.extras.get("conversion_notes", [])))]
     unread = [name for name in case.extras if name not in _KNOWN_FIELDS and "name" not in name]
     if unread:
         notes.append(f"Fields of the case that no model uses: {', '.join(unread)}.")

@@ -1,7 +1,7 @@
 """Split each real-power price into energy, loss, congestion and voltage parts.
 
-Hold the voltage at every bus with a generator, as a power flow does. The other states u (angles,
-and the remaining magnitudes) are stationary:
+Hold the voltage at the reference and wherever a unit can vary its Q, as a power flow does. The
+other states u (angles, and the remaining magnitudes) are stationary:
 
     J_uᵀ·λ = -(branch limits' ∇·μ) - (voltage limits' μ + the held buses' ∇Q·lmp_q)
 
@@ -37,7 +37,9 @@ def price_parts(welfare: Welfare, point: Point, load_mw: Floats) -> dict[str, Fl
     study, grid, problem = welfare.market.study, welfare.grid, welfare.problem
     buses = study.network.buses
     count, weights = len(buses), reference_weights(study, load_mw)
-    free = np.setdiff1d(np.arange(count), study.generators.bus)
+    generators = study.generators
+    regulates = (generators.q_min_mvar < generators.q_max_mvar) & np.isnan(generators.q_per_p)
+    free = np.setdiff1d(np.flatnonzero(~buses.is_reference), generators.bus[regulates])
     references = np.flatnonzero(buses.is_reference)
     anchors = references[np.unique(buses.island[references], return_index=True)[1]]
 
