@@ -35,7 +35,12 @@ class Pace(NamedTuple):
 
 
 WARM = (Pace("warm", 1e-4, 15, False), Pace("warm, from further inside", 1e-2, 20, True))
-COLD = Pace("cold", 1.0, 30, True)
+# (the pace, the start)
+COLD = (
+    (Pace("cold", 1.0, 30, True), "smooth"),
+    (Pace("cold, from the case's own point", 1e-2, 20, True), "case"),
+    (Pace("cold, from further inside", 30.0, 30, True), "smooth"),
+)
 
 
 class _Step(NamedTuple):
@@ -90,6 +95,10 @@ class Path:
         point = self._point()
         point.unique[:, self.stack.problem.rows] = self.stack.by_hour(~self._loose())
         return point
+
+    def near_miss(self) -> Point | None:
+        """Where a failed run stopped, if that is close enough for Ipopt to finish from."""
+        return self._point() if self.error < _ROUGH else None
 
     def _point(self) -> Point:
         z = self.z[: self.k]

@@ -15,7 +15,7 @@ from opf.nlp.problem import Point, Problem
 from opf.nlp.stack import Stack
 from opf.solving.certificate import residuals, row_excess, touched
 from opf.solving.elastic import Elastic, Violation
-from opf.solving.following import COLD, WARM, Path
+from opf.solving.following import COLD, WARM, Pace, Path
 from opf.solving.kkt import Kkt
 
 _ADAPTIVE = {"mu_strategy": "adaptive"}
@@ -27,7 +27,9 @@ def _warm(push: float, barrier: float, iterations: int) -> dict[str, Any]:
     return {**pushes, "mu_init": barrier, "max_iter": iterations}
 
 
-_ON_THE_SPOT, _NEARBY = _warm(1e-12, 1e-9, 15), _warm(1e-3, 1e-2, 150)
+_ON_THE_SPOT = _warm(1e-12, 1e-9, 15)
+_CLOSE = _warm(1e-9, 1e-6, 100)
+_NEARBY = _warm(1e-3, 1e-2, 150)
 # (what the summary calls it, the start, Ipopt's options)
 COLD_RUNGS: tuple[tuple[str, str, dict[str, Any]], ...] = (
     ("adaptive barrier", "smooth", {**_ADAPTIVE, "max_iter": 300}),
@@ -55,6 +57,7 @@ class Attempt:
     """The end of one part's solve."""
 
     hours: Ints
+    budget_share: float = 1.0
     point: Point | None = None
     violation: Violation | None = None
     """The least violation, if the part is infeasible."""
@@ -88,25 +91,20 @@ class Ladder:
         self, hours: Ints, start: Point | None, budget_share: float = 1.0, confirm: bool = False
     ) -> Attempt:
         """Every call must be for as many hours. With `confirm`, Ipopt has the last word."""
-        attempt = Attempt(hours)
+        attempt = Attempt(hours, budget_share)
         full = self.whole.during(hours, budget_share)
         if start is None and not self.job.follow:
             self._watch(np.isinf(self.whole.margin))
         while not self.job.stop.is_set():
-            part = self._relaxed.during(hours, budget_share)
             point = None
             if self.job.follow:
-                point = self._follow(part, full, start, attempt, budget_share < 1 and not confirm)
-            if point is not None and confirm:
-                self._watch(row_excess(full, point.x) > -full.margin)
-                part = self._relaxed.during(hours, budget_share)
-                confirmed = self._ipopt("confirmation", part, point, _ON_THE_SPOT, attempt)
-                point = confirmed or point
+                point = self._follow(full, start, attempt, budget_share < 1 and not confirm)
+            if point is not None and confirm and not attempt.by_ipopt:
+                point = self._finish("confirmation", full, point, _ON_THE_SPOT, attempt) or point
             if point is None and start is not None:
-                part = self._relaxed.during(hours, budget_share)
-                point = self._ipopt("warm start", part, start, _NEARBY, attempt)
+                point = self._finish("warm start", full, start, _NEARBY, attempt)
             if point is None:
-                point = self._from_cold(part, full, attempt)
+                point = self._from_cold(self._part(attempt), full, attempt)
             if point is None:
                 break
             excess = row_excess(full, point.x)
@@ -132,23 +130,38 @@ class Ladder:
         if not np.array_equal(rows, self.watched):
             self._relaxed, self._kkt = self.whole.watching(rows), None
 
+    def _part(self, attempt: Attempt) -> Problem:
+        return self._relaxed.during(attempt.hours, attempt.budget_share)
+
     def _follow(
-        self, part: Problem, full: Problem, start: Point | None, attempt: Attempt, provisional: bool
+        self, full: Problem, start: Point | None, attempt: Attempt, provisional: bool
     ) -> Point | None:
-        for pace in (*WARM, COLD) if start else (COLD,):
-            if pace is COLD:  # far from the optimum, any limit may matter
-                self._watch(full.watched)
-                part, start = full, full.blank_point(full.starts["smooth"])
-            assert start is not None
-            stack = Stack(part)
+        tries: list[tuple[Pace, Point | str]] = [(pace, start) for pace in WARM if start]
+        tries += COLD if full.hours == 1 else COLD[:1]
+        for pace, origin in tries:
+            if isinstance(origin, str):
+                self._watch(full.watched)  # far from the optimum, any limit may matter
+                origin = full.blank_point(full.starts[origin])
+            stack = Stack(self._part(attempt))
             self._kkt = self._kkt or Kkt(stack)
-            path = Path(stack, self._kkt, start)
+            path = Path(stack, self._kkt, origin)
             point = path.follow(pace, self.job.stop, provisional)
             attempt.iterations += path.iterations
-            if point is not None:
+            if point is None:
+                attempt.failures.append(f"path-following, {pace.name}: no certified minimum")
+                if close := path.near_miss():
+                    point = self._finish("from where that stopped", full, close, _CLOSE, attempt)
+            if point is not None or self.job.stop.is_set():
                 return point
-            attempt.failures.append(f"path-following, {pace.name}: no certified minimum")
         return None
+
+    def _finish(
+        self, name: str, full: Problem, start: Point, options: dict[str, Any], attempt: Attempt
+    ) -> Point | None:
+        """Ipopt from a point near the optimum, with the limits that matter there."""
+        near = row_excess(full, start.x) > -full.margin
+        self._watch(near if self.watched.all() else near | self.watched)
+        return self._ipopt(name, self._part(attempt), start, options, attempt)
 
     def _from_cold(self, part: Problem, full: Problem, attempt: Attempt) -> Point | None:
         # Without its limits a problem can be the harder one, so only a first try goes without.
