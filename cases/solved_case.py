@@ -84,7 +84,6 @@ def solved_case(result: "Result", hour: int) -> dict[str, Any]:
         gen[running, GEN.VG] = bus[study.case.bus_rows(gen[running, GEN.GEN_BUS]), BUS.VM]
         _fold_capability(study, tables["generators"], gen)
     else:
-        bus[~dead, BUS.VM] = 1
         ppc["branch"][:, BR.PT] = tables["branches"].get("p_to_mw", -ppc["branch"][:, BR.PF])
     gen[running, GEN.PMAX] = study.generators.p_max_mw[hour - 1, : len(running)]
     gen[running, GEN.PMIN] = study.generators.p_min_mw[hour - 1, : len(running)]

@@ -40,6 +40,12 @@ def case_from_net(given: Any) -> Case:
     # In MATPOWER, PMIN < 0 = PMAX would tie a load's Q to its P. In pandapower it is free.
     gen[(gen[:, GEN.PMAX] == 0) & (gen[:, GEN.PMIN] < -1e-12), GEN.PMAX] = -1e-12
 
+    # An extended ward's source holds its voltage and gives no real power; runopp leaves it free.
+    wards = (units["element"] == "xward").to_numpy()
+    gen[wards, GEN.PMAX] = gen[wards, GEN.PMIN] = 0
+    held = pd.Index(bus[:, BUS.BUS_I]).get_indexer(gen[wards, GEN.GEN_BUS])
+    bus[held, BUS.VMAX] = bus[held, BUS.VMIN] = gen[wards, GEN.VG]
+
     branch = ppc["branch"][:, :13].real.copy()
     branch[:, :2] = numbers[branch[:, :2].astype(int)]
     branch[branch[:, 0] == branch[:, 1], BR.BR_STATUS] = 0  # bridged by a switch

@@ -19,6 +19,8 @@ from opf.solving.kkt import Kkt
 
 # Errors are shares of what the certificate allows.
 _AIM, _ENOUGH, _ROUGH = 1e-2, 0.5, 3e3
+_MOST_STEPS = 300
+_JOG = 3e-2
 _LAST_BARRIER = 1e-11
 _FIXED = 1e30  # on the diagonal, it holds a variable still
 _HUGE = 1e4  # a price that would double with 10 kW more load
@@ -130,9 +132,14 @@ class Path:
     def _follow(self, pace: Pace, stop: Event, provisional: bool) -> Point | None:
         if self.error > _AIM:
             self._recentre(self.level * pace.barrier)
-        best, stalled = np.inf, 0
-        while self.error > _AIM and not stop.is_set():
-            best, stalled = (self.error, 0) if self.error < 0.7 * best else (best, stalled + 1)
+        best, lowest, stalled = np.inf, np.inf, 0
+        while self.error > _AIM and self.iterations < _MOST_STEPS and not stop.is_set():
+            stalled += 1
+            if self.error < 0.7 * best:
+                best, stalled = self.error, 0
+            # On the way down from a saddle, it is the objective that falls and not the error.
+            if self._damping and _ENOUGH < self.error < 100 * _ROUGH and self.at.objective < lowest:
+                lowest, stalled = self.at.objective - 1e-8 * abs(self.at.objective), 0
             if stalled > (pace.patience if self.error > _ENOUGH else 2):
                 break
             if provisional and self.error < _ROUGH and self._link_binds():
@@ -213,6 +220,8 @@ class Path:
             self._damping = max(self._damping, 1e-4)
             self._factor(stiffness, self._damping)
             if self.kkt.is_minimum():
+                # Identical units share equally even where that is a saddle, until they are jogged.
+                self.dual += _JOG * self._damping * _noise(self.n)
                 return
             self._damping *= 8
             if self._damping > 1e8:

@@ -1,0 +1,52 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# A folder of outside test data, for the benchmarks that need it: see docs/performance.md.
+DATA ?=
+
+.PHONY: run test lint bench lock clean
+
+run: $(VENV)/run.installed
+	$(BIN)/gridclear clear ieee30-prds --out out/ieee30-prds
+
+test: $(VENV)/dev.installed
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/dev.installed .venv-pypsa/installed .venv-egret/installed
+	$(BIN)/python -m benchmarks.ac
+	$(BIN)/python -m benchmarks.pglib
+	$(BIN)/python -m benchmarks.pandapower_nets
+	$(BIN)/python -m benchmarks.dc
+	$(BIN)/python -m benchmarks.sweep
+	$(BIN)/python -m benchmarks.equilibrium
+	$(BIN)/python -m benchmarks.commit $(if $(DATA),--data $(DATA)/rts-gmlc)
+	$(BIN)/python -m benchmarks.feeder $(if $(DATA),--data $(DATA)/feeders)
+	$(if $(DATA),$(BIN)/python -m benchmarks.matpower_cases --data $(DATA))
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# The compat mode puts the project on the path itself, where it wins over a user's folder "cases".
+$(VENV)/%.installed: requirements/%.lock pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --require-hashes --only-binary :all: -r $<
+	$(BIN)/pip install --quiet --no-deps --editable . --config-settings editable_mode=compat
+	touch $@
+
+.venv-%/installed: requirements/%.lock
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/pip install --quiet --require-hashes -r $<
+	touch $@
+
+LOCK := uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate
+lock:
+	$(LOCK) pyproject.toml --all-extras -o requirements/dev.lock
+	$(LOCK) pyproject.toml -c requirements/dev.lock -o requirements/run.lock
+
+clean:
+	rm -rf $(VENV) .venv-pypsa .venv-egret build dist out
