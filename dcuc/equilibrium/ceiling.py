@@ -14,14 +14,13 @@ import numpy as np
 
 from cases.arrays import Floats
 from cases.discos import Resources
-from cases.result_tables import market_totals
 from dcuc.equilibrium.game import Game, less_load
 from dcuc.market.clearing import solve_market
 from dcuc.programs.program import NoOptimum
 
 
-def profit_ceiling(game: Game, disco: int, dg_mw: Floats) -> float:
-    """Infinite if the market cannot clear without this Disco."""
+def profit_ceiling(game: Game, disco: int, dg_mw: Floats) -> Floats:
+    """By period, to be summed over tied hours. Infinite if the market cannot clear without this Disco."""
     discos, dg, offers = game.discos, game.discos.dg, game.discos.interruptible
     own_dg, own_offer = (discos.owner[each.site] == disco for each in (dg, offers))
     own_mw = discos.load_mw * (discos.owner == disco)
@@ -44,15 +43,16 @@ def profit_ceiling(game: Game, disco: int, dg_mw: Floats) -> float:
         study=less_load(game.study, discos.bus, own_mw),
         discos=replace(discos, dg=others(free_dg), interruptible=others(offers)),
     )
-    revenue = game.study.step_hours * float((discos.retail_price * own_mw).sum())
+    revenue = game.study.step_hours * own_mw @ discos.retail_price
     try:
         return revenue - _least_cost(present) + _least_cost(absent)
     except NoOptimum:
-        return np.inf
+        return np.full(len(revenue), np.inf)
 
 
-def _least_cost(game: Game) -> float:
+def _least_cost(game: Game) -> Floats:
     market, discos = game.market(None), game.discos
-    objective = market_totals(market.study, solve_market(market).columns)["objective"]
-    in_full = sum(each.cost(each.max_mw).sum() for each in (discos.dg, discos.interruptible))
-    return float(objective + game.study.step_hours * in_full)
+    columns = solve_market(market).columns
+    costs = [columns["generators"]["cost_p"], -market.study.bids.benefit(columns["bids"]["p_mw"])]
+    costs += [each.cost(each.max_mw) for each in (discos.dg, discos.interruptible)]
+    return game.study.step_hours * np.hstack(costs).sum(axis=1)

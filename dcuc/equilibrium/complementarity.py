@@ -22,13 +22,13 @@ _MOST_STEPS = 200
 
 def iterates(horizon: Horizon, dg_mw: Floats) -> Iterator[tuple[Floats, float]]:
     """Each schedule with its largest residual, until a root is reached or no step helps."""
-    dg, point = horizon.game.discos.dg, dg_mw.ravel()
+    point = dg_mw[horizon.during].ravel()
     residual, jacobian = _equations(horizon, point)
     damping, is_new = 1e-3, True
     for _ in range(_MOST_STEPS):
         error = float(np.abs(residual).max(initial=0))
         if is_new:
-            yield np.clip(point.reshape(dg_mw.shape), dg.min_mw, dg.max_mw), error
+            yield _schedule(horizon, point), error
         if error < ROOT or damping > 1e9:
             return
         normal = jacobian.T @ jacobian + damping * np.eye(len(point))
@@ -43,13 +43,20 @@ def iterates(horizon: Horizon, dg_mw: Floats) -> Iterator[tuple[Floats, float]]:
         damping = max(damping / 5, 1e-12) if is_new else damping * 4
 
 
+def _schedule(horizon: Horizon, point: Floats) -> Floats:
+    dg = horizon.game.discos.dg
+    dg_mw = dg.min_mw.copy()
+    dg_mw[horizon.during] = point.reshape(len(horizon.hours), len(dg))
+    return np.clip(dg_mw, dg.min_mw, dg.max_mw)
+
+
 def _equations(horizon: Horizon, point: Floats) -> tuple[Floats, Floats]:
     dg = horizon.game.discos.dg
-    low, high = dg.min_mw.ravel(), dg.max_mw.ravel()
-    inside = np.clip(point, low, high).reshape(dg.max_mw.shape)
+    low, high = dg.min_mw[horizon.during].ravel(), dg.max_mw[horizon.during].ravel()
+    inside = _schedule(horizon, point)
     marginal, slopes = np.zeros(len(point)), np.zeros((len(point), len(point)))
     for span, region in horizon.cleared(inside):
-        own = np.arange(span.hours.start * len(dg), span.hours.stop * len(dg))
+        own = (span.hours.start - horizon.hours.start) * len(dg) + np.arange(len(span.low))
         by_dg = np.eye(len(span.parameters(inside)), 1 + len(own))
         for disco in np.unique(span.dg_owner):
             rows = 2 * span.profit(region, disco, by_dg)[1:][span.dg_owner == disco]

@@ -20,7 +20,7 @@ from dcuc.market.clearing import Cleared, solve_market
 from dcuc.market.model import Market
 from dcuc.market.network import DcNetwork
 
-RELATIVE_TOLERANCE = 1e-6
+RELATIVE_TOLERANCE, LEAST_TOLERANCE = 1e-6, 1e-3
 """A regret is nil below this share of the Disco's turnover, or below a tenth of a cent."""
 
 
@@ -102,7 +102,7 @@ class Game:
             "retail_revenue": revenue,
             "dg_cost": dg_cost,
             "purchase_cost": purchases,
-            "tolerance": np.maximum(RELATIVE_TOLERANCE * turnover, 1e-3),
+            "tolerance": np.maximum(RELATIVE_TOLERANCE * turnover, LEAST_TOLERANCE),
         }
 
     def without(self, *tables: str) -> "Game":

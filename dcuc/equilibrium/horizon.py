@@ -6,6 +6,7 @@ If spans that are cleared apart meet the ties between them, they solve the whole
 import math
 import time
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,10 +19,20 @@ OUT_OF_TIME = "the time limit was reached"
 _MOST_SPANS = 40
 
 
+def horizons(game: Game, deadline: float = math.inf) -> "list[Horizon]":
+    """`deadline` is by `time.monotonic`."""
+    market, hours = MarketRows(game), np.arange(game.study.periods + 1)
+    crossed = (market.tie_first[:, None] < hours) & (hours <= market.tie_last[:, None])
+    cuts = hours[~crossed.any(axis=0)].tolist()
+    return [Horizon(market, range(*ends), deadline) for ends in pairwise(cuts)]
+
+
 class Horizon:
-    def __init__(self, game: Game, deadline: float = math.inf) -> None:
-        """`deadline` is by `time.monotonic`."""
-        self.game, self.market, self.deadline = game, MarketRows(game), deadline
+    """Hours that no tie joins to any others: a game of their own."""
+
+    def __init__(self, market: MarketRows, hours: range, deadline: float) -> None:
+        self.game, self.market, self.deadline = market.game, market, deadline
+        self.hours, self.during = hours, slice(hours.start, hours.stop)
         self._hours: list[Span] = []
         self._joined: dict[range, Span] = {}
 
@@ -31,7 +42,7 @@ class Horizon:
 
     def cleared(self, dg_mw: Floats) -> list[tuple[Span, Region]]:
         """Raises `Blocked` if the market cannot clear."""
-        for hour in range(len(self._hours), self.game.study.periods):
+        for hour in self.hours[len(self._hours) :]:
             span = Span(self.market, range(hour, hour + 1), self.tick)
             span.start(span.parameters(dg_mw), [])
             self._hours.append(span)
@@ -60,7 +71,9 @@ class Horizon:
 
     def excess_mw(self, spans: list[Span], edge_mw: Callable[[Span], Floats]) -> Floats:
         """By how much each tie is exceeded; minus infinity for those within a span."""
-        excess = -self.market.tie_mw
+        first = self.market.tie_first
+        is_own = (first >= self.hours.start) & (first < self.hours.stop)
+        excess = np.where(is_own, -self.market.tie_mw, -np.inf)
         for span in spans:
             excess[span.edges] += edge_mw(span)
             excess[span.inner] = -np.inf

@@ -1,16 +1,19 @@
 """Small programs over the points u of a box that meet some cuts:  cuts·(1, u) ≥ 0."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import clarabel
 import highspy
 import numpy as np
 from scipy import sparse
+from scipy.spatial import ConvexHull, QhullError
 
-from cases.arrays import Floats
+from cases.arrays import Bools, Floats
 from dcuc.equilibrium.pivoting import Unfinished
 
 _THIN_MW = 5e-9
+_HULL_DIMENSIONS = 5
 
 
 def normalised(cuts: Floats) -> Floats:
@@ -59,6 +62,18 @@ class Box:
             gain = np.append(np.zeros(len(self.low)), 1)
             found = self._linear(gain, np.column_stack([every, -np.ones(len(every))]))
         return (found[:-1], float(found[-1])) if found[-1] > _THIN_MW else None
+
+    def needed(self, cuts: Floats, inside: Floats) -> Bools:
+        """False for cuts that the others imply, where that is quick to tell."""
+        every = np.vstack([cuts, self._walls()])
+        distance = every[:, 0] + every[:, 1:] @ inside
+        needed = np.ones(len(cuts), dtype=bool)
+        if len(cuts) > 2 and 2 <= len(inside) <= _HULL_DIMENSIONS and distance.min() > 1e-4:
+            with suppress(QhullError):  # the sides are the vertices of the polar polytope
+                corners = ConvexHull(every[:, 1:] / distance[:, None]).vertices
+                needed[:] = False
+                needed[corners[corners < len(cuts)]] = True
+        return needed
 
     def highest(self, affine: Floats, cuts: Floats) -> float:
         if not len(self.low):

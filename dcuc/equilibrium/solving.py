@@ -1,6 +1,7 @@
 """Find a schedule, clear the market at it, and bound each Disco's regret there."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,8 @@ from cases.arrays import Bools, Floats
 from cases.result import Progress, Result, no_progress
 from dcuc.equilibrium import complementarity
 from dcuc.equilibrium.ceiling import profit_ceiling
-from dcuc.equilibrium.game import Game, Outcome
-from dcuc.equilibrium.horizon import Horizon
+from dcuc.equilibrium.game import LEAST_TOLERANCE, Game, Outcome
+from dcuc.equilibrium.horizon import horizons
 from dcuc.equilibrium.iteration import Judged, Search
 from dcuc.equilibrium.pivoting import Blocked, Unfinished
 from dcuc.market.clearing import BLAS, clear_market
@@ -32,8 +33,16 @@ class Equilibrium:
     gain: Floats
     """From the best deviation that was found: a lower bound on the regret."""
     is_proven: bool
+    endings: dict[str, list[int]]
+    """Each reason why the search did not come to rest, with its hours from 1."""
+    steps: int
+
+
+@dataclass(frozen=True)
+class _Part:
+    hours: range
+    judged: Judged
     ending: str
-    """Why the search ended, unless it came to rest."""
     steps: int
 
 
@@ -46,57 +55,75 @@ def find_equilibrium(
     """Raises `NoOptimum` if no schedule clears the market. `deadline` is by `time.monotonic`."""
     with BLAS.limit(limits=1):
         progress("Clearing the market with price takers", 0, 0)
-        search = Search(Horizon(game, deadline), game.price_taking(), progress)
-        try:
-            if method == "complementarity":
-                _find_root(search)
-            else:
-                search.iterate()
-        except Unfinished as reason:
-            search.ending = str(reason)
-        except Blocked:
-            search.ending = "the market is too near to having no solution"
-        return _certified(game, search.best, search)
+        task = _find_root if method == "complementarity" else Search.iterate
+        return _searched(game, game.price_taking(), task, deadline, progress)
 
 
 def certify(game: Game, dg_mw: Floats, deadline: float = math.inf) -> Equilibrium:
     """The regrets of a given schedule."""
     with BLAS.limit(limits=1):
-        search = Search(Horizon(game, deadline), dg_mw, no_progress)
+        return _searched(game, dg_mw, lambda search: search.prove(dg_mw), deadline, no_progress)
+
+
+def _searched(
+    game: Game,
+    start_mw: Floats,
+    task: Callable[[Search], None],
+    deadline: float,
+    progress: Progress,
+) -> Equilibrium:
+    parts, waiting = [], horizons(game, deadline)
+    while waiting:
+        search = Search(waiting.pop(0), start_mw)  # its regions are freed with it
+        hours = search.horizon.hours
+        progress(
+            "Seeking the equilibrium", hours.start, game.study.periods * bool(parts or waiting)
+        )
         try:
-            search.prove(dg_mw)
-        except (Unfinished, Blocked) as reason:
+            task(search)
+        except Unfinished as reason:
             search.ending = str(reason)
-        return _certified(game, search.best, search)
+        except Blocked:
+            search.ending = "the market is too near to having no solution"
+        parts.append(_Part(hours, search.best, search.ending, search.rounds))
+    return _certified(game, parts)
 
 
 def _find_root(search: Search) -> None:
     error = math.inf
     for dg_mw, residual in complementarity.iterates(search.horizon, search.best.dg_mw):
-        search.progress("Solving the KKT equations", search.rounds, 0)
         search.best, search.rounds, error = search.unjudged(dg_mw), search.rounds + 1, residual
-    search.progress("Finding each Disco's regret", 0, 0)
     search.prove(search.best.dg_mw)
-    search.ending = (
-        "this root of the KKT equations is only a stationary point"
-        if error < complementarity.ROOT
-        else f"the KKT equations stalled at a residual of {error:.2g}"
-    )
+    if search.best.regret > LEAST_TOLERANCE:
+        search.ending = (
+            "the root of the KKT equations is only a stationary point"
+            if error < complementarity.ROOT
+            else "Levenberg-Marquardt found no root of the KKT equations, as happens at a kink"
+        )
 
 
-def _certified(game: Game, judged: Judged, search: Search) -> Equilibrium:
-    market, cleared = clear_market(game.market(judged.dg_mw))
+def _certified(game: Game, parts: list[_Part]) -> Equilibrium:
+    dg_mw = np.vstack([part.judged.dg_mw[part.hours] for part in parts])
+    market, cleared = clear_market(game.market(dg_mw))
     if cleared is None:
         raise NoOptimum(market.summary["message"])
-    outcome = game.outcome(judged.dg_mw, cleared)
+    outcome = game.outcome(dg_mw, cleared)
     accounts = game.accounts(outcome)
     profit, tolerance = accounts["profit"], accounts["tolerance"]
+    best_profit = np.array([part.judged.best_profit for part in parts])
     # A walk that falls short of the profit in hand has missed something, and proves nothing.
-    is_exact, best_profit = judged.best_profit >= profit - tolerance, judged.best_profit.copy()
+    best_profit[:, best_profit.sum(axis=0) < profit - tolerance] = np.nan
+    is_exact = ~np.isnan(best_profit).any(axis=0)
     for disco in np.flatnonzero(~is_exact):
-        best_profit[disco] = profit_ceiling(game, int(disco), judged.dg_mw)
-    regret = np.maximum(best_profit - profit, 0)
+        hourly = profit_ceiling(game, int(disco), dg_mw)
+        ceilings = [hourly[part.hours].sum() for part in parts]
+        best_profit[:, disco] = np.fmin(best_profit[:, disco], ceilings)
+    regret = np.maximum(best_profit.sum(axis=0) - profit, 0)
     is_proven = bool((regret <= tolerance).all())
-    ending = "" if is_proven else search.ending
-    gain = np.minimum(judged.gain, regret)
-    return Equilibrium(market, outcome, regret, is_exact, gain, is_proven, ending, search.rounds)
+    endings: dict[str, list[int]] = {}
+    for part in parts:
+        if part.ending and not is_proven:
+            endings.setdefault(part.ending, []).extend(hour + 1 for hour in part.hours)
+    gain = np.minimum(np.sum([part.judged.gain for part in parts], axis=0), regret)
+    steps = max(part.steps for part in parts)
+    return Equilibrium(market, outcome, regret, is_exact, gain, is_proven, endings, steps)

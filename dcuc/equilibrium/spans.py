@@ -45,7 +45,9 @@ class MarketRows:
         )
         self.shrink = SHRINK_MW / np.maximum(
             [np.abs(discos.load_mw[:, discos.owner == m]).sum(1).max() for m in range(len(discos))],
-            np.maximum(np.bincount(discos.owner[discos.dg.site], discos.dg.max_mw.max(0), len(discos)), 1),
+            np.maximum(
+                np.bincount(discos.owner[discos.dg.site], discos.dg.max_mw.max(0), len(discos)), 1
+            ),
         )
         self.network, self.room_mw = self._network(market)
 

@@ -46,6 +46,8 @@ class Walk:
         self._shrunk[1 + np.flatnonzero(span.dg_owner == disco)] *= 1 - shrink
         self._shrunk[1 + len(span.dg_owner) + disco, 0] = shrink
         self._first: Floats | None = now[1 + self.free]
+        if len(self.free) <= 2:  # small enough to be walked whole, and the middle splits it best
+            self._first = None
         self._cells = deque([(np.zeros((0, 1 + len(self.free))), now, span.region_at(now).tight)])
         self._rng, self._steps = np.random.default_rng(0), 0
         self._pieces: dict[bytes, _Piece] = {}
@@ -81,9 +83,11 @@ class Walk:
         sides = region.margins @ self._shrunk
         sides[:, 0] += 2 * NOISE  # so that no later point is taken to lie in this region
         sides = normalised(sides[self.box.most(-sides) > 0])
-        sides = sides[np.argsort(sides @ point)]
-        for k, side in enumerate(sides):
-            cell = np.vstack([cuts, sides[:k], -side])
+        new = _not_implied(sides, cuts)
+        needed = self.box.needed(np.vstack([new, cuts]), u)[: len(new)]
+        new = new[needed][np.argsort(new[needed] @ point)]
+        for k, side in enumerate(new):
+            cell = np.vstack([cuts, new[:k], -side])
             self._cells.append((cell, self._shrunk @ point, region.tight))
         key = np.packbits(region.tight).tobytes()
         if key not in self._pieces and (self._first is None or self.box.ball(sides)):
@@ -137,3 +141,11 @@ class Walk:
                 most = max(most, self.box.highest(pieces[k].edge_mw[edge], pieces[k].cuts))
             self._reach_mw[edge] = most
         return self._reach_mw[edge]
+
+
+def _not_implied(sides: Floats, cuts: Floats) -> Floats:
+    """The sides that no parallel cut, or earlier side, makes redundant."""
+    every = np.vstack([cuts, sides])
+    is_parallel = np.abs(sides[:, None, 1:] - every[:, 1:]).max(axis=2, initial=0) < 1e-11
+    is_earlier = np.tri(len(sides), len(every), len(cuts) - 1, dtype=bool)
+    return sides[~(is_parallel & is_earlier & (every[:, 0] <= sides[:, :1] + 1e-11)).any(axis=1)]

@@ -1,0 +1,88 @@
+"""Time `equilibrium`, with its certificate and all of its comparisons.
+
+python -m benchmarks.equilibrium [NAME ...]
+
+Each game runs in a process of its own, so that the peak memory is its own.
+"""
+
+import argparse
+import resource
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pypower.api import case118
+from pypower.idx_brch import RATE_A
+from pypower.idx_bus import BUS_I, PD
+
+import analysis
+from benchmarks.day import DAY
+
+
+def three_hours() -> dict[str, Any]:
+    return {"study": "disco8", "profile": pd.DataFrame({"scale": [0.77, 0.88, 0.97]})}
+
+
+def congested_118(dg_mw: float) -> dict[str, Any]:
+    """The 12 busiest lines are held to 80% of their peak flow. Each Disco has a fifth of the
+    loaded buses, with a DG and a tenth of the load interruptible at its two largest."""
+    case = case118()
+    flow_mw = analysis.clear(case, model="dc").branches["p_from_mw"].abs().to_numpy()
+    busiest = np.argsort(-flow_mw, kind="stable")[:12]
+    case["branch"][busiest, RATE_A] = np.round(0.8 * flow_mw[busiest])
+    loads = pd.DataFrame({"bus": case["bus"][:, BUS_I].astype(int), "mw": case["bus"][:, PD]})
+    loads = loads[loads["mw"] > 0]
+    loads["disco"] = [f"Disco{1 + 5 * k // len(loads)}" for k in range(len(loads))]
+    largest = loads.sort_values("mw", kind="stable").groupby("disco").tail(2).sort_index()
+    sites = largest[["disco", "bus"]]
+    return {
+        "study": case,
+        "profile": pd.DataFrame({"scale": DAY}),
+        "discos": loads[["disco", "bus"]].assign(retail_price=60.0),
+        "dg": sites.assign(max_mw=dg_mw, a=0.1, b=38.0),
+        "interruptible": sites.assign(max_mw=largest["mw"] / 10, a=0.5, b=50.0, theta=0.8),
+    }
+
+
+GAMES: dict[str, tuple[Callable[[], dict[str, Any]], str]] = {
+    "three-hours": (three_hours, "2 s (the paper: 703 s)"),
+    "three-hours-kkt": (lambda: three_hours() | {"method": "complementarity"}, ""),
+    "disco8": (lambda: {"study": "disco8"}, "20 s"),
+    "case118": (lambda: congested_118(10.0), "300 s, 2000 MB"),
+    "case118-large-dg": (lambda: congested_118(20.0), ""),
+}
+
+
+def measure(name: str) -> dict[str, Any]:
+    make, target = GAMES[name]
+    game, solve = make(), analysis.equilibrium
+    wall, cpu = time.perf_counter(), time.process_time()
+    result = solve(**game)
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    return {
+        "game": name,
+        "status": result.status,
+        "max regret": f"{result.summary['max_regret']:.1e}",
+        "congested line-hours": int((result.branches["shadow_price"] > 1e-6).sum()),
+        "wall s": round(wall, 2),
+        "CPU s": round(cpu, 2),
+        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+        "target": target,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(GAMES))
+    names = parser.parse_args().names or list(GAMES)
+    if unknown := set(names) - set(GAMES):
+        parser.error(f"unknown game: {', '.join(unknown)}")
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        print(pd.DataFrame(pool.map(measure, names)).to_string(index=False))
+
+
+if __name__ == "__main__":
+    main()
