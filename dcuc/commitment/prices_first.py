@@ -20,7 +20,9 @@ from dcuc.commitment.system import Schedule
 
 _ROUNDS, _ROUND_SECONDS = 8, 10.0
 _MOVE_SECONDS, _FRUITLESS_MOVES = 8.0, 60
-_WINDOW, _RANDOM_UNITS = 7, 8
+_WINDOW, _RANDOM_UNITS = 4, 6
+# Small moves are quick and mostly certified, so most of those that reprice an hour are small.
+_WIDE_SHARE = 0.25
 
 
 def guess_prices(
@@ -92,11 +94,14 @@ def _recommit_hours(
 def _reprice_an_hour(
     search: Search, incumbent: Incumbent, schedule: Schedule, prices: Prices, random: Generator
 ) -> Start:
-    """A troubled hour's prices, and at times its neighbours', with the commitment near it."""
+    """A troubled hour's prices, by its KKT conditions, with the commitment near it."""
     problem, distance = search.problem, _distance(incumbent, random)
-    repriced = incumbent.hours & (distance <= (random.random() < 0.4)) | (distance == 0)
-    near = distance <= random.integers(1, 4)
-    _hold_prices(problem, incumbent, prices, incumbent.hours & near & ~repriced)
+    repriced, near = distance == 0, distance <= 1
+    if random.random() < _WIDE_SHARE:
+        near = distance <= random.integers(1, 4)
+        _hold_prices(problem, incumbent, prices, incumbent.hours & near & ~repriced)
+    else:
+        impose_prices(problem, prices, incumbent.hours & near & ~repriced)
     _fix_outside(problem, incumbent, schedule, prices, near)
     largest = 2 * max(problem.system.dearest, prices.lmp.max(), prices.mu_lines.max(initial=0))
     priceable = np.tile(incumbent.priced, (len(distance), 1))
