@@ -172,5 +172,7 @@ def _notes(game: Game, found: Equilibrium, cases: list[disco_tables.Case]) -> It
             "Profits are at the prices reported. A regret is measured against the prices that "
             "favour that Disco most, so it includes what another choice of prices would give it."
         )
+    if unproven := [case.name for case in cases[1:] if case.status == "feasible"]:
+        yield f"These comparisons are not proven equilibria: {', '.join(unproven)}."
     if skipped := [case.name for case in cases if case.status == "not run"]:
         yield f"The time limit left no time to compare with: {', '.join(skipped)}."

@@ -51,8 +51,8 @@ GAMES: dict[str, tuple[Callable[[], dict[str, Any]], str]] = {
     "three-hours": (three_hours, "2 s (the paper: 703 s)"),
     "three-hours-kkt": (lambda: three_hours() | {"method": "complementarity"}, ""),
     "disco8": (lambda: {"study": "disco8"}, "20 s"),
-    "case118": (lambda: congested_118(10.0), "300 s, 2000 MB"),
-    "case118-large-dg": (lambda: congested_118(20.0), ""),
+    "case118": (lambda: congested_118(5.0), "300 s, 2000 MB"),
+    "case118-large-dg": (lambda: congested_118(10.0), "300 s, 2000 MB"),
 }
 
 

@@ -20,7 +20,7 @@ from dcuc.programs.program import NoOptimum
 
 
 def profit_ceiling(game: Game, disco: int, dg_mw: Floats) -> Floats:
-    """By period, to be summed over tied hours. Infinite if the market cannot clear without this Disco."""
+    """By period, to be summed over tied hours. Infinite if the market needs this Disco's load."""
     discos, dg, offers = game.discos, game.discos.dg, game.discos.interruptible
     own_dg, own_offer = (discos.owner[each.site] == disco for each in (dg, offers))
     own_mw = discos.load_mw * (discos.owner == disco)

@@ -5,7 +5,7 @@ With φ(a, b) = a + b - √(a² + b²) and m the owner's marginal profit, each D
     φ(DG - min, -φ(max - DG, m)) = 0
 
 The market's own conditions, and each Disco's multipliers on them, are solved exactly at every
-iterate, so the DG is the only unknown. A root is a stationary point, and need not be an equilibrium.
+iterate, so the DG is the only unknown. A root is stationary, and need not be an equilibrium.
 """
 
 from collections.abc import Iterator

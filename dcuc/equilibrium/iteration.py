@@ -15,7 +15,7 @@ from dcuc.equilibrium.pivoting import Unfinished
 from dcuc.equilibrium.response import Responder
 
 EFFORTS = (60, 600, 6000, 30000)
-TOO_LARGE = f"linked hours have more than {EFFORTS[-1]:,} cells to search"
+TOO_LARGE = f"linked hours have more than {EFFORTS[-1]:,} regions"
 _MOST_ROUNDS, _PATIENCE, _JUDGED_EVERY = 60, 6, 8
 _NIL = 1e-5
 

@@ -2,10 +2,10 @@
 
     minimise  linear·x + quadratic·x²/2    subject to  rows·x ≤ bound,  lower ≤ x ≤ upper
 
-The limits are numbered: lower bounds, upper bounds, rows. A basis says which of them are tight. Each
+The limits are numbered: lower bounds, upper bounds, rows. A basis says which are tight. Each
 limit has one margin, its multiplier if it is tight and its slack if not, and the basis is optimal
 where no margin is negative. Margins are linear in the data, so the optimum changes basis only where
-one reaches zero. That limit then changes sides: alone, or, where prices or quantities jump, together
+one reaches zero. That limit then changes sides: alone or, where prices or outputs jump, together
 with the first limit that stops the jump. So linear offers need no regularisation.
 """
 
@@ -126,9 +126,11 @@ class Pivoting:
             tight = self._pivot(tight, int(limits[broken[k]]), here)
         raise Unfinished("the market's limits are too nearly dependent")
 
-    def _pivot(self, tight: Bools, limit: int, here: Data) -> Bools:
+    def jump(self, tight: Bools, limit: int, data: Data) -> tuple[Ints, Floats] | None:
+        """None if `limit` changes sides alone. Else the limits that could stop the jump, steepest
+        first, and by (limit, column of `data`) how far it would go until each does."""
         # The push raises the partner of the margin that is at zero: the slack, or the multiplier.
-        count, push = len(self.quadratic), Data(*map(np.zeros_like, here))
+        count, push = len(self.quadratic), Data(*(np.zeros((len(part), 1)) for part in data))
         side, item = min(limit // count, 2), limit - count * min(limit // count, 2)
         if tight[limit]:
             push[1 + side][item] = -1 if side else 1
@@ -136,15 +138,26 @@ class Pivoting:
             push.linear[:, 0] = self.rows.picked(np.array([item]))[0]
         else:
             push.linear[item] = 1 if side else -1
-        margin, rate = self.solve(tight, Data(*map(np.hstack, zip(here, push)))).margins.T
-        changed, scale = tight.copy(), max(1.0, float(np.abs(rate).max()))
-        changed[limit] ^= True
+        margins = self.solve(tight, Data(*map(np.hstack, zip(push, data)))).margins
+        rate = margins[:, 0]
+        scale = max(1.0, float(np.abs(rate).max()))
         if rate[limit] > 1e-12 * scale:
-            return changed
+            return None
         falling = np.flatnonzero(rate < -1e-9 * scale)
-        if not len(falling):
+        falling = falling[np.argsort(rate[falling], kind="stable")]
+        return falling, margins[falling, 1:] / -rate[falling, None]
+
+    def _pivot(self, tight: Bools, limit: int, here: Data) -> Bools:
+        if (jump := self.jump(tight, limit, here)) is None:
+            return flipped(tight, limit)
+        stops, lengths = jump[0], np.maximum(jump[1][:, 0], 0)
+        if not len(stops):
             raise Blocked(tight, limit)
         # Of limits that stop the jump together, the steepest leaves the best-conditioned basis.
-        steps = (np.maximum(margin[falling], 0) + 1e-11) / -rate[falling]
-        changed[falling[np.argmin(steps)]] ^= True
-        return changed
+        return flipped(tight, limit, stops[np.argmax(lengths <= lengths.min() + 1e-11)])
+
+
+def flipped(tight: Bools, *limits: int) -> Bools:
+    changed = tight.copy()
+    changed[list(limits)] ^= True
+    return changed

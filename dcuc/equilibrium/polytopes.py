@@ -1,19 +1,17 @@
 """Small programs over the points u of a box that meet some cuts:  cuts·(1, u) ≥ 0."""
 
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import clarabel
 import highspy
 import numpy as np
 from scipy import sparse
-from scipy.spatial import ConvexHull, QhullError
 
-from cases.arrays import Bools, Floats
+from cases.arrays import Floats
 from dcuc.equilibrium.pivoting import Unfinished
 
 _THIN_MW = 5e-9
-_HULL_DIMENSIONS = 5
 
 
 def normalised(cuts: Floats) -> Floats:
@@ -58,29 +56,41 @@ class Box:
             low, high = self._interval(cuts)
             found = np.array([low + high, high - low]) / 2
         else:
-            every = np.vstack([cuts, self._walls()])
-            gain = np.append(np.zeros(len(self.low)), 1)
-            found = self._linear(gain, np.column_stack([every, -np.ones(len(every))]))
+            found = self._largest_ball(np.vstack([cuts, self._walls]))
         return (found[:-1], float(found[-1])) if found[-1] > _THIN_MW else None
 
-    def needed(self, cuts: Floats, inside: Floats) -> Bools:
-        """False for cuts that the others imply, where that is quick to tell."""
-        every = np.vstack([cuts, self._walls()])
-        distance = every[:, 0] + every[:, 1:] @ inside
-        needed = np.ones(len(cuts), dtype=bool)
-        if len(cuts) > 2 and 2 <= len(inside) <= _HULL_DIMENSIONS and distance.min() > 1e-4:
-            with suppress(QhullError):  # the sides are the vertices of the polar polytope
-                corners = ConvexHull(every[:, 1:] / distance[:, None]).vertices
-                needed[:] = False
-                needed[corners[corners < len(cuts)]] = True
-        return needed
+    def is_facet(self, side: Floats, cuts: Floats, inside: Floats | None = None) -> bool:
+        """Whether the cuts leave some area of the plane side·(1, u) = 0. `inside` is a guess."""
+        every, normal = np.vstack([cuts, self._walls]), side[1:]
+        every = every - np.outer(every[:, 1:] @ normal, side)  # as seen within the plane
+        length = np.linalg.norm(every[:, 1:], axis=1)
+        is_parallel = length < 1e-9
+        if (every[is_parallel, 0] < -_THIN_MW).any():
+            return False
+        every = every[~is_parallel] / length[~is_parallel, None]
+        if not len(every):
+            return True
+        if inside is not None and (every[:, 0] + every[:, 1:] @ inside).min() > _THIN_MW:
+            return True
+        if self.most(every).min() < _THIN_MW:
+            return False
+        if len(normal) == 2:
+            along = every[:, 1:] @ [normal[1], -normal[0]]
+            return bool(every[along > 0, 0].min() + every[along < 0, 0].min() > 2 * _THIN_MW)
+        # The projected cuts are constant along the normal, so one coordinate can be held at zero.
+        kept = np.delete(every, 1 + np.argmax(np.abs(normal)), axis=1)
+        return bool(self._largest_ball(kept)[-1] > _THIN_MW)
+
+    def _largest_ball(self, cuts: Floats) -> Floats:
+        gain = np.append(np.zeros(cuts.shape[1] - 1), 1)
+        return self._linear(gain, np.column_stack([cuts, -np.ones(len(cuts))]))
 
     def highest(self, affine: Floats, cuts: Floats) -> float:
         if not len(self.low):
             return float(affine[0])
         if len(self.low) == 1:
             return float(affine[0] + (affine[1] * np.array(self._interval(cuts))).max())
-        best = self._linear(affine[1:], np.vstack([cuts, self._walls()]))
+        best = self._linear(affine[1:], np.vstack([cuts, self._walls]))
         return float(affine[0] + affine[1:] @ best)
 
     def peak(self, form: Floats, cuts: Floats) -> Floats:
@@ -92,7 +102,7 @@ class Box:
             return corner
         if len(slope) == 1:
             return np.clip(slope / max(curvature[0, 0], 1e-200), *self._interval(cuts))
-        every = np.vstack([cuts, self._walls()])
+        every = np.vstack([cuts, self._walls])
         u = np.clip(_quadratic(curvature, slope, every), self.low, self.high)
         return np.select([u - self.low < 1e-8, self.high - u < 1e-8], [self.low, self.high], u)
 
@@ -101,6 +111,7 @@ class Box:
         low = (-rising[:, 0] / rising[:, 1]).max(initial=self.low[0])
         return low, (-falling[:, 0] / falling[:, 1]).min(initial=self.high[0])
 
+    @cached_property
     def _walls(self) -> Floats:
         unit = np.eye(len(self.low))
         return np.column_stack([np.concatenate([-self.low, self.high]), np.vstack([unit, -unit])])

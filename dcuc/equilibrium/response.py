@@ -32,7 +32,7 @@ class Responder:
         self._walks: list[dict[tuple[range, bytes], Walk]] = [{} for _ in horizon.game.discos.names]
 
     def respond(self, disco: int, dg_mw: Floats, effort: int) -> Response:
-        """`effort` is the most cells to open in one span."""
+        """`effort` is the most regions to open in one span."""
         horizon, used = self.horizon, {}
 
         def walk(span: Span) -> Walk:

@@ -1,8 +1,7 @@
 """One Disco's profit over all of its DG schedules in one span, region by region.
 
-The box of schedules is cut into cells. The region at a point inside a cell is taken out of it, and
-what is left is split into new cells, one beyond each of the region's sides. So when no cell is left,
-the regions cover every schedule at which the market clears.
+The schedules at which the market clears form a convex set. From one region inside it, every facet
+is crossed to the region or regions beyond, so the walk ends only when it has covered that set.
 
 The regions are those of a market in which the Disco buys slightly less. Prices are monotone in
 demand, so wherever they are not unique, these are the ones at which it pays least.
@@ -14,11 +13,12 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from cases.arrays import Floats
-from dcuc.equilibrium.pivoting import NOISE, Blocked
+from cases.arrays import Bools, Floats, Ints
+from dcuc.equilibrium.pivoting import NOISE, Blocked, flipped
 from dcuc.equilibrium.polytopes import Box, normalised, quadratic_value
 from dcuc.equilibrium.spans import Region, Span
 
+_MOST_WALLS = 200
 CLEARANCE_MW = 1e-5
 """A schedule keeps this far inside its region, where the prices are the region's own."""
 
@@ -45,64 +45,92 @@ class Walk:
         self._shrunk, shrink = self._exact.copy(), span.market.shrink[disco]
         self._shrunk[1 + np.flatnonzero(span.dg_owner == disco)] *= 1 - shrink
         self._shrunk[1 + len(span.dg_owner) + disco, 0] = shrink
-        self._first: Floats | None = now[1 + self.free]
-        if len(self.free) <= 2:  # small enough to be walked whole, and the middle splits it best
-            self._first = None
-        self._cells = deque([(np.zeros((0, 1 + len(self.free))), now, span.region_at(now).tight)])
-        self._rng, self._steps = np.random.default_rng(0), 0
-        self._pieces: dict[bytes, _Piece] = {}
+        self._waiting, self._seen, self._steps = deque[Bools](), set[bytes](), 0
+        self._data = span.data(self._shrunk)
+        self._begin(now[1 + self.free])
+        self._pieces: list[_Piece] = []
         self._best: tuple[float, Floats | None] | None = None
         self._reach_mw: dict[int, float] = {}
 
     @property
     def is_complete(self) -> bool:
-        return not self._cells and bool(self._pieces)
+        return not self._waiting and bool(self._pieces)
 
     def advance(self, effort: int) -> None:
-        """Until `effort` cells have been opened in all, nearest to the present schedule first."""
-        while self._cells and self._steps < effort:
+        """Until `effort` regions have been opened in all, nearest to the present schedule first."""
+        while self._waiting and self._steps < effort:
             self.span.pivoting.tick()
-            cuts, origin, tight = self._cells[0]
-            if ball := self.box.ball(cuts):
-                # Off the centre, which in a symmetric cell may lie on a border.
-                jitter = self._rng.uniform(-0.5, 0.5, len(self.free)) / max(len(self.free), 1)
-                u = ball[0] + ball[1] * jitter if self._first is None else self._first
-                self._open(cuts, u, (origin, self.span.region(tight)))
-                self._first, self._steps = None, self._steps + 1
-            self._cells.popleft()
+            self._open(self.span.region(self._waiting[0]))
+            self._waiting.popleft()
+            self._steps += 1
 
-    def _open(self, cuts: Floats, u: Floats, near: tuple[Floats, Region]) -> None:
-        point = np.append(1, u)
-        try:
-            region = self.span.region_at(self._shrunk @ point, near)
-        except Blocked as wall:
-            last = self.span.region(wall.tight)
-            side = normalised(last.margins[last.limits == wall.limit] @ self._shrunk)
-            self._cells.append((np.vstack([cuts, side]), near[0], near[1].tight))
-            return
+    def _begin(self, now: Floats) -> None:
+        """From a point in general position, which lies in a region with some volume."""
+        rng, walls = np.random.default_rng(0), np.zeros((0, 1 + len(now)))
+        u = now + 1e-3 * (rng.uniform(self.box.low, self.box.high) - now)
+        for _ in range(_MOST_WALLS):
+            try:
+                return self._queue(self.span.region_at(self._shrunk @ np.append(1, u)).tight)
+            except Blocked as wall:
+                last = self.span.region(wall.tight)
+                side = normalised(last.margins[last.limits == wall.limit] @ self._shrunk)
+                walls = np.vstack([walls, side])
+            if (ball := self.box.ball(walls)) is None:
+                return None
+            u = ball[0] + ball[1] * rng.uniform(-0.5, 0.5, len(now)) / max(len(now), 1)
+
+    def _queue(self, tight: Bools) -> None:
+        if (key := _key(tight)) not in self._seen:
+            self._seen.add(key)
+            self._waiting.append(tight)
+
+    def _open(self, region: Region) -> None:
         sides = region.margins @ self._shrunk
-        sides[:, 0] += 2 * NOISE  # so that no later point is taken to lie in this region
-        sides = normalised(sides[self.box.most(-sides) > 0])
-        new = _not_implied(sides, cuts)
-        needed = self.box.needed(np.vstack([new, cuts]), u)[: len(new)]
-        new = new[needed][np.argsort(new[needed] @ point)]
-        for k, side in enumerate(new):
-            cell = np.vstack([cuts, new[:k], -side])
-            self._cells.append((cell, self._shrunk @ point, region.tight))
-        key = np.packbits(region.tight).tobytes()
-        if key not in self._pieces and (self._first is None or self.box.ball(sides)):
-            form = self.span.profit(region, self.disco, self._exact)
-            slope = 2 * form[1:] @ point
-            tangent = np.append(quadratic_value(form, u) - slope @ u, slope)
+        cutting = self.box.most(-sides) > NOISE
+        sides, inside = normalised(sides[cutting]), None
+        if ball := self.box.ball(sides):
+            inside, form = ball[0], self.span.profit(region, self.disco, self._exact)
+            slope = 2 * form[1:] @ np.append(1, inside)
+            tangent = np.append(quadratic_value(form, inside) - slope @ inside, slope)
             ceiling = float(self.box.most(tangent[None])[0])
-            self._pieces[key] = _Piece(sides, form, region.edge_mw @ self._exact, ceiling)
+            self._pieces.append(_Piece(sides, form, region.edge_mw @ self._exact, ceiling))
             self._best, self._reach_mw = None, {}
+        for side, limit in zip(sides, region.limits[cutting].tolist()):
+            beyond = flipped(region.tight, limit)
+            if _key(beyond) in self._seen or not self.box.is_facet(side, sides, inside):
+                continue
+            if (jump := self.span.pivoting.jump(region.tight, limit, self._data)) is None:
+                self._queue(beyond)
+            else:
+                self._across_jump(beyond, side, sides, *jump)
+
+    def _across_jump(
+        self, beyond: Bools, side: Floats, sides: Floats, stops: Ints, lengths: Floats
+    ) -> None:
+        """Each limit that is the first to stop the jump, on some of the facet, gives a region."""
+        lengths = lengths - np.outer(lengths[:, 1:] @ side[1:], side)
+        # Off the facet the lengths mean nothing, but the box holds the facet, and is quick to try.
+        may_lead = -self.box.most(-lengths) <= self.box.most(lengths).min(initial=np.inf) + NOISE
+        stops, lengths = stops[may_lead], lengths[may_lead]
+        for k, stop in enumerate(stops):
+            leads = lengths - lengths[k]
+            is_behind = self.box.most(-leads) > NOISE
+            is_tied = ~is_behind & (self.box.most(leads) <= NOISE)
+            tight = flipped(beyond, stop)
+            if is_tied[:k].any() or _key(tight) in self._seen:
+                continue
+            if self.box.most(leads).min() < -NOISE:
+                continue
+            if not is_behind.any() or self.box.is_facet(
+                side, np.vstack([sides, normalised(leads[is_behind])])
+            ):
+                self._queue(tight)
 
     def best(self) -> tuple[float, Floats | None]:
         """The greatest profit in the regions so far, and the best schedule clear of their sides."""
         if self._best is None:
             greatest, attained, schedule = -np.inf, -np.inf, None
-            for piece in sorted(self._pieces.values(), key=lambda piece: -piece.ceiling):
+            for piece in sorted(self._pieces, key=lambda piece: -piece.ceiling):
                 if piece.ceiling <= attained:
                     break
                 self.span.pivoting.tick()
@@ -127,13 +155,13 @@ class Walk:
 
     def rough_reach_mw(self) -> Floats:
         """For each tie that leaves the span: no less than the most that a deviation puts on it."""
-        every = [self.box.most(piece.edge_mw) for piece in self._pieces.values()]
+        every = [self.box.most(piece.edge_mw) for piece in self._pieces]
         return np.max([np.full(len(self.span.edges), -np.inf), *every], axis=0)
 
     def reach_mw(self, edge: int) -> float:
         """Exactly that most, for one of them."""
         if edge not in self._reach_mw:
-            most, pieces = -np.inf, list(self._pieces.values())
+            most, pieces = -np.inf, self._pieces
             rough = self.box.most(np.array([piece.edge_mw[edge] for piece in pieces]))
             for k in np.argsort(-rough):
                 if rough[k] <= most + 1e-12:
@@ -143,9 +171,5 @@ class Walk:
         return self._reach_mw[edge]
 
 
-def _not_implied(sides: Floats, cuts: Floats) -> Floats:
-    """The sides that no parallel cut, or earlier side, makes redundant."""
-    every = np.vstack([cuts, sides])
-    is_parallel = np.abs(sides[:, None, 1:] - every[:, 1:]).max(axis=2, initial=0) < 1e-11
-    is_earlier = np.tri(len(sides), len(every), len(cuts) - 1, dtype=bool)
-    return sides[~(is_parallel & is_earlier & (every[:, 0] <= sides[:, :1] + 1e-11)).any(axis=1)]
+def _key(tight: Bools) -> bytes:
+    return np.packbits(tight).tobytes()

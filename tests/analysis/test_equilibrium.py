@@ -31,8 +31,12 @@ def test_the_papers_totals():
     game = game_of("disco8", PapersLoops, profile=PEAK)
     found = find_equilibrium(game)
     money = totals(game, found.outcome, found.market)
-    names = ("operating_cost", "generator_payment", "purchase_cost", "merchandise_surplus")
-    assert [money[n] for n in names] == pytest.approx([5559.63, 7421.21, 8538.63, 986.54], abs=0.02)
+    names = ("operating_cost", "generator_payment", "purchase_cost")
+    assert [money[n] for n in names] == pytest.approx([5559.63, 7421.21, 8538.63], abs=0.02)
+    # The paper's 986.54 pays for the interruption as rounded in its table: 1.41 MW at 92.82.
+    kept = money["merchandise_surplus"] + money["interruption_payment"]
+    assert kept == pytest.approx(986.54 + 1.41 * 92.82, abs=0.02)
+    assert money["interrupted_mwh"] == pytest.approx(1.41, abs=0.005)
 
 
 def test_what_strategy_costs():

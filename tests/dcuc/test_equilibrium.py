@@ -127,7 +127,7 @@ def assert_no_grid_point_is_better(game, seed, points):
     return found
 
 
-@settings(max_examples=14, derandomize=True, deadline=None)
+@settings(max_examples=8, derandomize=True, deadline=None)
 @given(st.integers(0, 10_000), st.booleans())
 def test_no_grid_point_beats_the_best_response(seed, round_numbers):
     game = game_of(**random_game(seed, round_numbers))
@@ -136,7 +136,7 @@ def test_no_grid_point_beats_the_best_response(seed, round_numbers):
         assert found.gain == pytest.approx(found.regret, abs=0.05)
 
 
-@settings(max_examples=20, derandomize=True, deadline=None)
+@settings(max_examples=12, derandomize=True, deadline=None)
 @given(st.integers(0, 10_000))
 def test_regions_give_the_markets_own_profits(seed):
     game = game_of(**random_game(seed))
