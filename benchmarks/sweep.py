@@ -42,9 +42,7 @@ def main() -> None:
     one, two = (
         seconds(lambda out, n=n: analysis.sweep(case, **long, workers=n, out=out)) for n in (1, 2)
     )
-    print(
-        f"656 runs: one worker {one:.0f} s; two, start-up included, {two:.0f} s, or {one / two:.2f}×"
-    )
+    print(f"656 runs: one worker {one:.0f} s; two, with start-up, {two:.0f} s, or {one / two:.2f}×")
 
     memory_mb = {}
 

@@ -145,8 +145,8 @@ def _limits(result: Result) -> Section:
     ordinary = limits["limit"].isin(_UNIT_RANGE)
     text = (
         "“Worth” is what the objective would fall by, at the margin, if the limit were eased by "
-        "one unit in every hour. A binding line or ramp can lift a price above every offer, or push it "
-        "below zero."
+        "one unit in every hour. A binding line or ramp can lift a price above every offer, or "
+        "push it below zero."
     )
     if ordinary.all():
         text = "No line, voltage, ramp or reactive limit binds."

@@ -23,7 +23,7 @@ _SHOWN = {
     "peak_lmp": "peak LMP",
 }
 _FORMATS = (
-    {name: "z,.3f" for name in _SHOWN.values()} | dict.fromkeys(AXES, "") | {"objective": "z,.2f"}
+    dict.fromkeys(_SHOWN.values(), "z,.3f") | dict.fromkeys(AXES, "") | {"objective": "z,.2f"}
 )
 
 
@@ -127,13 +127,14 @@ def _savings(sweep: _Sweep) -> Section:
         total.set(title="Total saving", xlabel="LPF")
 
     text = (
-        "The saving is what a MWh cost at LPF 0, less what a shifted MWh costs. More shifting lifts "
-        "the cheap hours' prices, and participation stops paying where the total saving peaks."
+        "The saving is what a MWh cost at LPF 0, less what a shifted MWh costs. More shifting "
+        "lifts the cheap hours' prices. Participation stops paying where the total saving peaks."
     )
     if len(shifting) > 1:
         more = shifting[["gain", "shifted_mwh"]].diff().iloc[-1]
         if more["shifted_mwh"] > 1e-4:
-            text += f" In the last step, each further MWh adds {more['gain'] / more['shifted_mwh']:z,.2f} to it."
+            added = more["gain"] / more["shifted_mwh"]
+            text += f" In the last step, each further MWh adds {added:z,.2f} to it."
     unserved = chain[chain["unserved_mwh"] > 0]
     if len(unserved):
         text += f" From LPF {unserved['lpf'].iloc[0]:g}, some of the bids' energy goes unserved."

@@ -17,10 +17,11 @@ _WORTH_A_CLUSTER_S = 10.0  # starting one takes about three seconds
 def solve_all(
     base: Inputs, chains: list[list[Run]], workers: int | None, scheduler: Any
 ) -> Generator[tuple[Run, Finished], None, None]:
-    """Without `workers` or `scheduler`, the first runs show whether the rest are worth a cluster."""
+    """Without `workers` or `scheduler`, the first runs show if the rest are worth a cluster."""
     chains = [list(chain) for chain in chains if chain]
     left, cores = sum(map(len, chains)), available_threads()
-    chain, seconds = Chain(), []
+    chain = Chain()
+    seconds: list[float] = []
     while chains and scheduler is None and workers in (None, 1):
         # The first run also pays for loading the solver, so it is no guide unless it was long.
         recent = min(seconds[-2:], default=0) if len(seconds) > 1 or sum(seconds) > 3 else 0

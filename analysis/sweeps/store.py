@@ -41,7 +41,7 @@ class Store:
             check_replaceable(self.folder)
             if (self.folder / "summary.json").exists():
                 raise InputError(
-                    f"{self.folder}: it holds another command's result; choose another --out"
+                    f"{self.folder}: it holds another kind of result; choose another --out"
                 )
         lock = locket.lock_file(str(self._runs / "lock"), timeout=0)
         with self._writing():
@@ -50,7 +50,7 @@ class Store:
                 lock.acquire()
             except locket.LockError:
                 raise InputError(
-                    f"{self.folder}: another sweep is writing here; wait for it, or choose another --out"
+                    f"{self.folder}: another sweep is writing here; wait, or choose another --out"
                 ) from None
         try:
             with self._writing():

@@ -65,7 +65,7 @@ def case_from_net(given: Any) -> Case:
     for name, table in (("gen", units), ("branch", model.branches)):
         mpc[f"{name}_element"] = table["element"].tolist()
         mpc[f"{name}_index"] = table[["index"]].to_numpy(float)
-    optional = {"fused_buses": fused, "conversion_notes": notes}
+    optional: dict[str, Any] = {"fused_buses": fused, "conversion_notes": notes}
     return case_from_mpc(mpc | {k: v for k, v in optional.items() if len(v)}, source)
 
 

@@ -50,8 +50,8 @@ def read_curves(net: Any, source: str, notes: list[str]) -> Curves:
         add("pwl_cost", row, row.power_type, [PW_LINEAR, 0, 0, len(points), *points.ravel()])
     if unlike:
         notes.append(
-            f"The cost of {listing(unlike)} is read against the power that it takes. runopp mirrors "
-            "only the linear part of such a cost, so its answer may differ."
+            f"The cost of {listing(unlike)} is read against the power that it takes. runopp "
+            "mirrors only the linear part of such a cost, so its answer may differ."
         )
     return curves
 

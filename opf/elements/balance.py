@@ -51,13 +51,18 @@ class PowerBalance:
         np.add.at(own, branches.from_bus, branches.y_ff)
         np.add.at(own, branches.to_bus, branches.y_tt)
         model.add(OwnPower(self.p, self.q, self.vm, own.real, -own.imag))
-        at_ends = (
-            part[bus]
-            for bus in (branches.from_bus, branches.to_bus)
-            for part in (self.p, self.q, self.va, self.vm)
+        f, t = branches.from_bus, branches.to_bus
+        ends = (
+            self.p[f],
+            self.q[f],
+            self.va[f],
+            self.vm[f],
+            self.p[t],
+            self.q[t],
+            self.va[t],
+            self.vm[t],
         )
-        mutual = branches.y_ft.conj(), branches.y_tf.conj()
-        model.add(MutualPower(*at_ends, *mutual))
+        model.add(MutualPower(*ends, branches.y_ft.conj(), branches.y_tf.conj()))
 
     def voltage(self, point: Point) -> Complexes:
         return point.x[:, self.vm] * np.exp(1j * point.x[:, self.va])

@@ -52,7 +52,7 @@ def residuals(problem: Problem, point: Point) -> Residuals:
         at = stack.evaluate(x)
         rows, columns = stack.jacobian_places
         dual = at.gradient + np.bincount(columns, at.jacobian * y[rows], len(x))
-        dual += (from_links[hours] - part.z_lower + part.z_upper).ravel()
+        dual = dual + (from_links[hours] - part.z_lower + part.z_upper).ravel()
         worst += [
             (np.abs(at.excess[equal]).max(), np.abs(dual).max(), 0.0),
             _inequalities(at.excess[~equal], y[~equal]),

@@ -75,6 +75,8 @@ class Ladder:
         self.whole, self.job = whole, job
         self._relaxed = whole if watched is None else whole.watching(watched)
         self._kkt: Kkt | None = None
+        # A row that a relaxation once broke is never dropped again, so the rounds must end.
+        self._needed = np.zeros(len(whole.watched), dtype=bool)
         self._diagnose = True
 
     @property
@@ -108,14 +110,14 @@ class Ladder:
             if point is None:
                 break
             excess = row_excess(full, point.x)
-            broken = (touched(excess) & ~self.watched).any()
-            close = (excess > -full.margin / 3) & ~self.watched
-            if broken or close.any() or self.watched.all():
-                near = excess > -full.margin
-                self._watch(near if self.watched.all() and not broken else near | self.watched)
+            near, broken = excess > -full.margin, (touched(excess) & ~self.watched).any()
             if not broken:
+                if self.watched.all() or ((excess > -full.margin / 3) & ~self.watched).any():
+                    self._narrow_to(near)
                 attempt.point, attempt.solved = point, True
                 break
+            self._needed = self._needed | near
+            self._narrow_to(near)
             start = point
         return attempt
 
@@ -129,6 +131,10 @@ class Ladder:
     def _watch(self, rows: Bools) -> None:
         if not np.array_equal(rows, self.watched):
             self._relaxed, self._kkt = self.whole.watching(rows), None
+
+    def _narrow_to(self, near: Bools) -> None:
+        """Watch these rows too or, after a solve with all of them, only these."""
+        self._watch(near | (self._needed if self.watched.all() else self.watched))
 
     def _part(self, attempt: Attempt) -> Problem:
         return self._relaxed.during(attempt.hours, attempt.budget_share)
@@ -159,8 +165,7 @@ class Ladder:
         self, name: str, full: Problem, start: Point, options: dict[str, Any], attempt: Attempt
     ) -> Point | None:
         """Ipopt from a point near the optimum, with the limits that matter there."""
-        near = row_excess(full, start.x) > -full.margin
-        self._watch(near if self.watched.all() else near | self.watched)
+        self._narrow_to(row_excess(full, start.x) > -full.margin)
         return self._ipopt(name, self._part(attempt), start, options, attempt)
 
     def _from_cold(self, part: Problem, full: Problem, attempt: Attempt) -> Point | None:

@@ -105,7 +105,8 @@ def test_a_killed_client_and_a_killed_worker_lose_and_repeat_nothing(cluster, tm
 
 def test_a_local_cluster_from_an_unguarded_script_listens_on_loopback_only(tmp_path, expected):
     (tmp_path / "cases").mkdir()
-    script = f"from analysis import sweep\nsweep('ieee30-prds', lpf='{LPF}', workers=2, out='s', report=False)"
+    call = f"sweep('ieee30-prds', lpf='{LPF}', workers=2, out='s', report=False)"
+    script = f"from analysis import sweep\n{call}"
     (tmp_path / "batch.py").write_text(script)
     with psutil.Popen([sys.executable, "batch.py"], cwd=tmp_path) as process:
         until(lambda: stored(tmp_path / "s") or process.poll() is not None)
