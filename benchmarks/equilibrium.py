@@ -26,7 +26,7 @@ def three_hours() -> dict[str, Any]:
     return {"study": "disco8", "profile": pd.DataFrame({"scale": [0.77, 0.88, 0.97]})}
 
 
-def congested_118(dg_mw: float) -> dict[str, Any]:
+def congested_118(dg_mw: float, b: float = 38.0) -> dict[str, Any]:
     """The 12 busiest lines are held to 80% of their peak flow. Each Disco has a fifth of the
     loaded buses, with a DG and a tenth of the load interruptible at its two largest."""
     case = case118()
@@ -42,7 +42,7 @@ def congested_118(dg_mw: float) -> dict[str, Any]:
         "study": case,
         "profile": pd.DataFrame({"scale": DAY}),
         "discos": loads[["disco", "bus"]].assign(retail_price=60.0),
-        "dg": sites.assign(max_mw=dg_mw, a=0.1, b=38.0),
+        "dg": sites.assign(max_mw=dg_mw, a=0.1, b=b),
         "interruptible": sites.assign(max_mw=largest["mw"] / 10, a=0.5, b=50.0, theta=0.8),
     }
 
@@ -51,8 +51,9 @@ GAMES: dict[str, tuple[Callable[[], dict[str, Any]], str]] = {
     "three-hours": (three_hours, "2 s (the paper: 703 s)"),
     "three-hours-kkt": (lambda: three_hours() | {"method": "complementarity"}, ""),
     "disco8": (lambda: {"study": "disco8"}, "20 s"),
-    "case118": (lambda: congested_118(5.0), "300 s, 2000 MB"),
-    "case118-large-dg": (lambda: congested_118(10.0), "300 s, 2000 MB"),
+    "case118-cheap-dg": (lambda: congested_118(5.0, b=34.0), "300 s, 2000 MB"),
+    "case118-5mw": (lambda: congested_118(5.0), "300 s, 2000 MB"),
+    "case118-10mw": (lambda: congested_118(10.0), "300 s, 2000 MB"),
 }
 
 

@@ -16,6 +16,7 @@ from cases.errors import InputError
 from cases.result import Result
 from cases.result_tables import bid_table, hourly, market_totals
 from dcuc.equilibrium import Game, Outcome
+from dcuc.equilibrium.game import LEAST_TOLERANCE
 from dcuc.equilibrium.solving import certify
 from dcuc.programs.program import NoOptimum
 
@@ -118,6 +119,7 @@ def _regrets(game: Game, outcome: Outcome, result: Result) -> Iterator[Condition
     yield largest("no regret is understated", regret - stated)
     if is_optimal:
         yield largest("no Disco gains by deviating", np.maximum(regret, stated))
+        yield Condition("no deviation that was found pays", again.gain.max(), LEAST_TOLERANCE)
     most = result.summary["max_regret"]
     is_same = np.isinf(stated.max()) if most is None else np.isclose(most, stated.max())
     yield Condition("max_regret is the largest regret", float(not is_same), 0.0)

@@ -55,9 +55,9 @@ def _finding(result: Result) -> str:
             f"{summary['dg_mwh']:z,.2f} MWh, and {summary['interrupted_mwh']:z,.2f} MWh of their "
             "load is interrupted."
         )
-    worst = discos.loc[(discos["regret"] / discos["tolerance"]).idxmax()]
+    worst = discos.loc[discos["regret"].idxmax()]
     if worst["exact"]:
-        return f"This is no equilibrium: {worst['disco']} could gain {worst['regret']:,.2f} alone."
+        return f"This is no equilibrium: {worst['disco']} could gain {worst['regret']:,.3f} alone."
     most = discos["regret"].max()
     bound = f"no Disco can gain more than {most:,.2f}" if np.isfinite(most) else "no bound is known"
     return f"This point is not proven to be an equilibrium; {bound}."

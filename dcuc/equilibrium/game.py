@@ -21,7 +21,8 @@ from dcuc.market.model import Market
 from dcuc.market.network import DcNetwork
 
 RELATIVE_TOLERANCE, LEAST_TOLERANCE = 1e-6, 1e-3
-"""A regret is nil below this share of the Disco's turnover, or below a tenth of a cent."""
+"""No deviation that can be played may gain more than the second. Regret is a supremum, which may
+lie on the edge of a region, so it is allowed the first as a share of the Disco's turnover."""
 
 
 @dataclass(frozen=True)

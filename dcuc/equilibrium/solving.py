@@ -72,7 +72,8 @@ def _searched(
     deadline: float,
     progress: Progress,
 ) -> Equilibrium:
-    parts, waiting = [], horizons(game, deadline)
+    parts: list[_Part] = []
+    waiting = horizons(game, deadline)
     while waiting:
         search = Search(waiting.pop(0), start_mw)  # its regions are freed with it
         hours = search.horizon.hours
@@ -119,11 +120,11 @@ def _certified(game: Game, parts: list[_Part]) -> Equilibrium:
         ceilings = [hourly[part.hours].sum() for part in parts]
         best_profit[:, disco] = np.fmin(best_profit[:, disco], ceilings)
     regret = np.maximum(best_profit.sum(axis=0) - profit, 0)
-    is_proven = bool((regret <= tolerance).all())
+    gain = np.minimum(np.sum([part.judged.gain for part in parts], axis=0), regret)
+    is_proven = bool((regret <= tolerance).all() and gain.max() <= LEAST_TOLERANCE)
     endings: dict[str, list[int]] = {}
     for part in parts:
         if part.ending and not is_proven:
             endings.setdefault(part.ending, []).extend(hour + 1 for hour in part.hours)
-    gain = np.minimum(np.sum([part.judged.gain for part in parts], axis=0), regret)
     steps = max(part.steps for part in parts)
     return Equilibrium(market, outcome, regret, is_exact, gain, is_proven, endings, steps)

@@ -188,3 +188,10 @@ def test_a_disco_may_not_leave_the_market_without_a_solution():
     assert found.is_proven
     assert found.outcome.dg_mw[0, 0] == pytest.approx(5, abs=1e-4)
     assert found.outcome.lmp[0, 1] == pytest.approx(50)
+
+
+def test_a_cycle_is_not_lost_in_a_large_turnover():
+    tables = price_step([("A", 2, 3, 0, 60), ("B", 1, 4, 0, 30)])
+    tables["discos"] = pd.DataFrame({"disco": ["A", "B"], "bus": 2, "share": [0.999, 0.001]})
+    tables["discos"]["retail_price"] = 1e9
+    assert not find_equilibrium(game_of(**tables)).is_proven
