@@ -27,6 +27,13 @@ class Horizon:
         timeline = sheet.timeline()
         if timeline.times and self.times and not _same_times(timeline.times, self.times):
             raise sheet.error(None, "time", "the times are not those of the profile")
+        if timeline.step_hours and not np.isclose(timeline.step_hours, self.step_hours, rtol=1e-3):
+            raise sheet.error(
+                None,
+                "time",
+                f"the times are {timeline.step_hours:g} h apart, but the study's periods last "
+                f"{self.step_hours:g} h; give the profile these times, or set --step-hours",
+            )
         return timeline.order
 
     def hours(self, sheet: Sheet) -> Ints:

@@ -181,3 +181,11 @@ def test_a_bad_study_toml_is_named(folder, text, message):
     (folder / "study.toml").write_text(text)
     with pytest.raises(InputError, match=f"study.toml.*{message}"):
         load_study(folder)
+
+
+def test_the_times_of_another_table_must_agree_with_the_step():
+    wind = pd.DataFrame({"time": ["00:00", "00:15"], "1": [50, 60]})
+    with pytest.raises(InputError, match=r"0\.25 h apart, but the study's periods last 1 h"):
+        load_study(two_buses(), profile=TWO_HOURS, availability=wind)
+    study = load_study(two_buses(), profile=TWO_HOURS, availability=wind, step_hours=0.25)
+    assert study.generators.p_max_mw[:, 0].tolist() == [50, 60]
