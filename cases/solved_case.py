@@ -66,12 +66,11 @@ def unsolved_case(case: Case) -> dict[str, Any]:
 
 def solved_case(result: "Result", hour: int) -> dict[str, Any]:
     """The cleared bids are part of the load, so `f` is that hour's cost without their benefit."""
-    if not {"buses", "generators", "branches"} <= set(result.tables):
-        raise InputError(f"this result holds no solved network; its status is {result.status}")
+    whole = _network_tables(result)
     study = build_study(result.inputs)
     if hour not in range(1, study.periods + 1):
         raise InputError(f"hour {hour} is outside the result's hours 1 to {study.periods}")
-    tables = {name: t[t["hour"] == hour] for name, t in result.tables.items() if "hour" in t}
+    tables = {name: t[t["hour"] == hour] for name, t in whole.items() if "hour" in t}
     ppc, is_ac = unsolved_case(study.case), "lmp_q" in tables["buses"]
     for (matrix, table), columns in _COLUMNS.items():
         for name in set(columns) & set(tables[table]):
@@ -98,6 +97,20 @@ def solved_case(result: "Result", hour: int) -> dict[str, Any]:
     )
     total = sum(float(table.to_numpy().sum()) for table in costs)
     return ppc | {"f": total, "success": result.solved, "et": result.summary.get("seconds", 0.0)}
+
+
+def _network_tables(result: "Result") -> dict[str, pd.DataFrame]:
+    """A comparison stands for its AC market, as its objective does."""
+    tables, command = result.tables, result.summary.get("command")
+    if command == "compare":
+        tables = {name[3:]: table for name, table in tables.items() if name.startswith("ac_")}
+    if "sweep" in tables:
+        how = "take one with analysis.load_run" if command == "sweep" else "run one ratio alone"
+        raise InputError(f"this result holds several runs; {how}")
+    if not {"buses", "generators", "branches"} <= set(tables):
+        why = f"{command} gives none" if result.solved else f"its status is {result.status}"
+        raise InputError(f"this result holds no solved network; {why}")
+    return tables
 
 
 def save_solved_case(ppc: dict[str, Any], path: Path) -> None:

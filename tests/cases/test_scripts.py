@@ -12,7 +12,7 @@ import pytest
 from pypower.api import loadcase, opf, ppoption, printpf, runpf, savecase
 from pypower.toggle_dcline import toggle_dcline
 
-from analysis import clear
+from analysis import clear, compare, explain
 from cases import InputError, load_study
 from dcuc import rundcopf
 from opf import runopf
@@ -119,3 +119,12 @@ def test_an_hour_saves_as_a_case_that_matpower_loads(day, tmp_path, suffix):
     ]
     done = subprocess.run(["octave-cli", *paths, "--eval", code], capture_output=True, text=True)
     assert float(done.stdout) == pytest.approx(day.as_ppc(18)["bus"][29, 13])
+
+
+def test_a_comparison_converts_as_its_ac_market():
+    assert_same_columns(compare("case9", losses=True).as_ppc(), opf(nine_buses(), TIGHT))
+
+
+def test_several_runs_are_not_one_case():
+    with pytest.raises(InputError, match="several runs; run one ratio alone"):
+        explain("pjm5-congestion", ratio=[0, 0.5]).as_ppc()
