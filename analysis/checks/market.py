@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pypower.idx_brch import F_BUS, T_BUS
+from pypower.idx_brch import F_BUS, RATE_A, T_BUS
 from pypower.idx_bus import BUS_I
 from pypower.idx_gen import GEN_BUS
 
@@ -35,7 +35,7 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
     if "settlement" in result.tables:
         settlement = settlement_table(study, result.tables)
         size = float(settlement["total"].abs().max()) + 1
-        money = ["energy_mwh", "real", "reactive", "total"]
+        money = ["id", "bus", "energy_mwh", "reactive_mvarh", "real", "reactive", "total"]
         stored = {**result.summary["settlement"], **result.tables["settlement"][money]}
         yield _same("the settlement", {**totals(settlement), **settlement[money]}, stored, size)
 
@@ -48,7 +48,11 @@ def _rows(study: Study, result: Result) -> Condition:
         "buses": ({"bus": case.bus[:, BUS_I]}, "load_mw", network.buses.rows),
         "generators": ({"bus": case.gen[:, GEN_BUS]}, "p_mw", study.generators.rows),
         "branches": (
-            {"from_bus": case.branch[:, F_BUS], "to_bus": case.branch[:, T_BUS]},
+            {
+                "from_bus": case.branch[:, F_BUS],
+                "to_bus": case.branch[:, T_BUS],
+                "limit_mva": np.nan_to_num(case.branch[:, RATE_A], posinf=0),
+            },
             "p_from_mw",
             network.branches.rows,
         ),
@@ -100,7 +104,9 @@ def _same(condition: str, expected: dict, stored: dict, size: float) -> Conditio
         for key in str(name).split("."):
             found = found[key]
         try:
-            gaps[name] = np.nan_to_num(np.max(np.abs(np.subtract(found, value))), nan=np.inf) / size
+            # As arrays: pandas would pass over blank cells and missing rows.
+            gap = np.abs(np.asarray(found, float) - np.asarray(value, float)).max()
+            gaps[name] = np.inf if np.isnan(gap) else gap / size
         except (TypeError, ValueError):
             gaps[name] = np.inf
     name = max(gaps, key=gaps.__getitem__)

@@ -34,7 +34,11 @@ def result(request):
         ("branches", "shadow_price", 0.01),
         ("bids", "p_mw", 0.01),
         ("bids", "mu_energy", 0.01),
+        ("branches", "limit_mva", 1),
         ("settlement", "total", 0.01),
+        ("settlement", "total", float("nan")),
+        ("settlement", "reactive_mvarh", 0.01),
+        ("settlement", "id", 1),
     ],
 )
 def test_one_altered_number_is_found(result, table, column, change):
@@ -73,3 +77,8 @@ def test_the_command_says_where(result, tmp_path):
     table[:-1].to_csv(path, index=False)
     with pytest.raises(InputError, match=r"generators\.csv: 143 rows"):
         check(tmp_path / "day")
+
+
+def test_a_settlement_that_lacks_a_row_is_found(result):
+    tables = {**result.tables, "settlement": result.settlement[:-1]}
+    assert "the settlement" in str(check(replace(result, tables=tables)))
