@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pypower.idx_brch import ANGMAX, ANGMIN
 from pypower.ppoption import ppoption
 from pypower.printpf import printpf
@@ -29,6 +30,7 @@ _CHOICES = {
     "OPF_FLOW_LIM": (0, 1, 2),
     "RETURN_RAW_DER": (0,),
 }
+_NOT_IN_PY = ("dcline", "flow_limit", "branch_extra")
 
 
 def run_script(
@@ -65,6 +67,12 @@ def run_script(
         if Path(solvedcase).suffix in (".m", ".mat"):
             save_solved_case(ppc, Path(solvedcase))
         else:
+            if lost := [name for name in _NOT_IN_PY if np.size(ppc.get(name, ()))]:
+                warnings.warn(
+                    f"{solvedcase}: PYPOWER's savecase leaves out {', '.join(lost)}, so this file "
+                    "is another problem; save it as .m or .mat to keep them.",
+                    stacklevel=3,
+                )
             savecase(os.fspath(solvedcase), ppc)
     return ppc
 

@@ -128,3 +128,12 @@ def test_a_comparison_converts_as_its_ac_market():
 def test_several_runs_are_not_one_case():
     with pytest.raises(InputError, match="several runs; run one ratio alone"):
         explain("pjm5-congestion", ratio=[0, 0.5]).as_ppc()
+
+
+def test_a_py_file_cannot_hold_dc_lines_and_says_so(tmp_path):
+    mpc = two_buses(rate=50)
+    mpc["dcline"] = np.array([[1, 2, 1, 0, 0, 0, 0, 1, 1, 0, 30, -9, 9, -9, 9, 0, 0]])
+    with pytest.warns(UserWarning, match="savecase leaves out dcline"):
+        rundcopf(mpc, QUIET, solvedcase=tmp_path / "solved.py")
+    rundcopf(mpc, QUIET, solvedcase=tmp_path / "solved.m")
+    assert rundcopf(tmp_path / "solved.m", QUIET)["f"] == pytest.approx(80 * 10 + 20 * 30)
