@@ -17,7 +17,7 @@ from pypower.savecase import savecase
 
 from cases.case import Case
 from cases.case_files import read_case
-from cases.errors import InputError, suggestion
+from cases.errors import InputError, likely_name
 from cases.inputs import gather
 from cases.result import Result
 from cases.solved_case import save_solved_case, solved_case, unsolved_case
@@ -41,7 +41,10 @@ def run_script(
     fname: str | os.PathLike[str],
     solvedcase: str | os.PathLike[str],
 ) -> dict[str, Any]:
-    started, options = time.perf_counter(), _options(ppopt or {}, dc)
+    started, options = time.perf_counter(), _options({} if ppopt is None else ppopt, dc)
+    for path in map(Path, filter(None, (fname, solvedcase))):
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"{path}: this must name a file in a folder that exists")
     given = _case(casedata)
     study = load_study(_as_the_options_say(given, options))
     result = clear(study)
@@ -58,6 +61,9 @@ def run_script(
     if not result.solved:
         if options["VERBOSE"]:
             sys.stderr.write(f"{result.status}: {ppc['message']}\n")
+    elif len(ppc["bus"]) == 1:
+        if options["OUT_ALL"]:
+            warnings.warn("PYPOWER's printpf cannot print a case of one bus.", stacklevel=3)
     elif fname:
         with Path(fname).open("a", encoding="utf-8") as file:
             printpf(ppc, file, options)
@@ -78,11 +84,14 @@ def run_script(
 
 
 def _options(given: Mapping[str, Any], dc: bool) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"ppopt: give the dict of ppoption(), not {type(given).__name__}")
     options: dict[str, Any] = ppoption()
     for name, value in given.items():
         if name not in options:
-            likely = suggestion(name, [known.lower() for known in options]).replace('"', "")
-            raise InputError(f"ppopt: {name} is not a PYPOWER option; {likely}")
+            likely = likely_name(str(name), [known.lower() for known in options])
+            hint = f"; did you mean {likely.upper()}?" if likely else ""
+            raise InputError(f"ppopt: {name} is not a PYPOWER option{hint}")
         if name in _CHOICES and value not in _CHOICES[name]:
             raise InputError(
                 f"ppopt: {name}={value} cannot be honoured; it may be {_CHOICES[name]}"

@@ -16,7 +16,7 @@ from analysis import clear, compare, explain
 from cases import InputError, load_study
 from dcuc import rundcopf
 from opf import runopf
-from tests.networks import TIGHT, nine_buses, two_buses
+from tests.networks import TIGHT, bus, case, gen, nine_buses, polynomial, two_buses
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 
@@ -137,3 +137,23 @@ def test_a_py_file_cannot_hold_dc_lines_and_says_so(tmp_path):
         rundcopf(mpc, QUIET, solvedcase=tmp_path / "solved.py")
     rundcopf(mpc, QUIET, solvedcase=tmp_path / "solved.m")
     assert rundcopf(tmp_path / "solved.m", QUIET)["f"] == pytest.approx(80 * 10 + 20 * 30)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"ppopt": {"verbose": 0}}, "did you mean VERBOSE"),
+        ({"ppopt": np.zeros(124)}, "the dict of ppoption"),
+        ({"fname": "absent/out.txt"}, "a folder that exists"),
+        ({"solvedcase": "absent/solved.py"}, "a folder that exists"),
+    ],
+)
+def test_a_bad_argument_is_named(arguments, message):
+    with pytest.raises(InputError, match=message):
+        rundcopf("case9", **arguments)
+
+
+def test_one_bus_is_solved_though_pypower_cannot_print_it():
+    mpc = case([bus(1, 3, 50)], [gen(1, 100)], np.zeros((0, 13)), [polynomial(10, 0)])
+    with pytest.warns(UserWarning, match="one bus"):
+        assert runopf(mpc)["f"] == pytest.approx(500)
