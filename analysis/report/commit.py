@@ -69,7 +69,8 @@ def _sections(result: Result) -> Iterator[Section]:
         text = "The rest of this report describes the last of these."
         yield Section("By penalty", text, [_comparison(result.penalties, "shift_penalty")])
     yield _commitment(result)
-    if result.generators["available_mw"].notna().any():
+    in_service = result.generators["gen"].isin(result.profits["gen"])
+    if result.generators["available_mw"][in_service].notna().any():
         yield _wind(result)
     yield _load(result)
     yield _prices(result)

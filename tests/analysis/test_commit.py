@@ -269,3 +269,12 @@ def test_the_bundled_day_is_within_independent_bounds():
     assert result.status == "optimal" and 1522345 <= result.objective <= 1523554 * 1.001
     assert result.summary["bound"] <= 1523554
     assert set(result.buses.query("lmp_p < -1e-6")["hour"]) == {8, 9}
+
+
+def test_a_unit_out_of_service_is_not_reported_as_wind(tmp_path):
+    mpc = case9()
+    mpc["gen"][2, 7] = 0
+    commit(mpc, out=tmp_path / "day")
+    report = (tmp_path / "day" / "report.html").read_text()
+    assert "Units that run: 2 of 2" in report
+    assert "Wind and sun" not in report
