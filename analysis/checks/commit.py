@@ -134,11 +134,26 @@ def _money(stored: Stored) -> Iterator[Condition]:
         yield Condition("an optimal schedule is within the gap asked for", max(beyond, 0), 1e-6)
 
     count = len(generators.rows)
-    profit = (step * (stored.p_mw * lmp[:, generators.bus]).sum(axis=0) - cost)[:count]
-    paid = settlement_table(study, stored.result.tables)["total"].to_numpy()
+    revenue = step * (stored.p_mw * lmp[:, generators.bus]).sum(axis=0)
+    profits = {
+        "hours_on": step * on.sum(axis=0),
+        "energy_mwh": step * stored.p_mw.sum(axis=0),
+        "revenue": revenue,
+        "cost": cost,
+        "profit": revenue - cost,
+        "make_whole": np.maximum(cost - revenue, 0),
+    }
+    paid = settlement_table(study, stored.result.tables).drop(columns="party")
+    row = {
+        "operating_cost": cost.sum(),
+        "penalty_cost": penalty * moved,
+        "shifted_mwh": moved,
+        "wind_mwh": step * stored.p_mw[:, generators.has_availability].sum(),
+        "consumer_payment": step * (lmp * stored("buses", "load_mw")).sum(),
+    }
     miss = off(
-        (stored.column("profits", "profit", (count,)), profit),
-        (stored.column("profits", "make_whole", (count,)), np.maximum(-profit, 0)),
-        (stored.column("settlement", "total", paid.shape), paid),
+        *((stored.column("profits", n, (count,)), true[:count]) for n, true in profits.items()),
+        *((stored.column("settlement", n, (len(paid),)), paid[n].to_numpy()) for n in paid),
+        *((fullest[name], true) for name, true in row.items()),
     )
     yield Condition("profits and payments follow from the prices", miss / scale, 1e-7)

@@ -278,3 +278,20 @@ def test_a_unit_out_of_service_is_not_reported_as_wind(tmp_path):
     report = (tmp_path / "day" / "report.html").read_text()
     assert "Units that run: 2 of 2" in report
     assert "Wind and sun" not in report
+
+
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [
+        ("profits", "revenue"),
+        ("profits", "cost"),
+        ("settlement", "real"),
+        ("models", "consumer_payment"),
+        ("models", "wind_mwh"),
+    ],
+)
+def test_check_finds_an_altered_account(shifted, table, column):
+    altered = shifted.tables[table].copy()
+    altered.loc[len(altered) - 1, column] += 0.1
+    assert check(shifted)
+    assert not check(replace(shifted, tables={**shifted.tables, table: altered}))
