@@ -49,8 +49,9 @@ def make_plan(found: Inputs) -> Plan:
     found = found.used_by("sweep", names)
     settings = found.settings
     shared = {name: value for name, value in settings.items() if name not in _OWN_SETTINGS}
-    study = build_study(replace(found, settings={**shared, "lpf": 0.0}))
     axes = _varied(settings.get("vary", {}))
+    notes = found.notes + _other_models_settings(settings, axes)
+    study = build_study(replace(found, settings={**shared, "lpf": 0.0}, notes=notes))
     bids = _bids(study, settings, axes)
     if settings.get("each_bus"):
         axes["bus"] = bids["bus"].unique().tolist()
@@ -107,6 +108,16 @@ def _varied(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
         parsed = checked(name, values, f"--vary {given}", one_or_many(SETTINGS[name]))
         axes[name] = list(dict.fromkeys(parsed if isinstance(parsed, list) else [parsed]))
     return {name: axes[name] for name in VARIABLE if name in axes}
+
+
+def _other_models_settings(
+    settings: Mapping[str, Any], axes: Mapping[str, list[Any]]
+) -> tuple[str, ...]:
+    """A note of the settings that belong to a model which no run has."""
+    models = axes.get("model", [settings.get("model", "ac")])
+    others = DC_SETTINGS if models == ["ac"] else AC_SETTINGS if models == ["dc"] else ()
+    unused = ", ".join(name for name in others if name in settings or name in axes)
+    return (f"Not used by the {models[0].upper()} market: {unused}.",) if unused else ()
 
 
 def _bids(study: Study, settings: Mapping[str, Any], axes: Mapping[str, list[Any]]) -> pd.DataFrame:

@@ -222,3 +222,20 @@ def test_bad_input(given, message, tmp_path):
     with pytest.raises(InputError, match=message):
         sweep(nine_buses(), **SMALL | given, out=tmp_path / "s")
     assert not (tmp_path / "s").exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "notes"),
+    [
+        ({"losses": True}, ["Not used by the AC market: losses."]),
+        (
+            {"model": "dc", "vary": {"reactive_cost": [0.1]}},
+            ["Not used by the DC market: reactive_cost."],
+        ),
+        ({"losses": True, "circle": True, "vary": {"model": ["ac", "dc"]}}, []),
+    ],
+)
+def test_a_setting_that_no_run_uses_gets_a_note(tmp_path, settings, notes):
+    bid = {"bus": 5, "price": 40, "slope": 0.1, "lpf": 0.1}
+    result = sweep("case9", out=tmp_path / "batch", report=False, **bid, **settings)
+    assert result.summary["notes"] == notes
