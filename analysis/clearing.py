@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from analysis.running import Out, run
 from analysis.settlement import settled
 from cases.errors import InputError
@@ -16,6 +18,10 @@ if TYPE_CHECKING:
 COMMON_SETTINGS = ("step_hours", "load_scale", "model", "lpf", "reference_bus")
 AC_SETTINGS = ("reactive_cost", "circle", "method", "ipopt")
 DC_SETTINGS = ("losses",)
+_COMMITMENT_COLUMNS = (
+    *("min_up_h", "min_down_h", "initial_h"),
+    *("spin_mw", "quick_start_mw", "must_run"),
+)
 
 
 def clear(
@@ -48,7 +54,21 @@ def market_study(inputs: Inputs) -> Study:
         raise InputError("lpf: clear takes one value; run a list of them with sweep")
     own = AC_SETTINGS if model == "ac" else DC_SETTINGS
     names = (*MARKET_TABLES, *COMMON_SETTINGS, *own)
-    return build_study(inputs.used_by(f"the {model.upper()} market", names))
+    return noting_unused_columns(build_study(inputs.used_by(f"the {model.upper()} market", names)))
+
+
+def noting_unused_columns(study: Study) -> Study:
+    """`study` with a note of what its `units` table says, and a market does not read."""
+    units = study.inputs.tables.get("units")
+    if not isinstance(units, pd.DataFrame):
+        return study
+    given = [name for name in units if units[name].fillna(0).any()]
+    notes = []
+    if unused := [name for name in _COMMITMENT_COLUMNS if name in given]:
+        notes.append(f"Columns of units that only commit uses: {', '.join(unused)}.")
+    if "smax_mva" in given and not study.settings.get("circle"):
+        notes.append("The column smax_mva of units applies only in AC, with --circle.")
+    return replace(study, notes=(*study.notes, *notes))
 
 
 def clear_study(

@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.clearing import AC_SETTINGS, COMMON_SETTINGS, DC_SETTINGS, clear_study
+from analysis.clearing import (
+    AC_SETTINGS,
+    COMMON_SETTINGS,
+    DC_SETTINGS,
+    clear_study,
+    noting_unused_columns,
+)
 from analysis.running import Out, run
 from cases.errors import InputError
 from cases.inputs import MARKET_TABLES, Inputs, gather
@@ -57,7 +63,7 @@ def inputs_of(model: str, inputs: Inputs) -> Inputs:
 
 
 def _compared(inputs: Inputs, progress: Progress) -> Result:
-    study, runs = build_study(inputs), {}
+    study, runs = noting_unused_columns(build_study(inputs)), {}
     # DC first: it is quick, and refuses some cases that AC takes.
     for model in ("dc", *(["lossless"] if inputs.settings.get("losses") else []), "ac"):
         one = clear_study(replace(study, inputs=inputs_of(model, study.inputs)), progress)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.clearing import completed
+from analysis.clearing import completed, noting_unused_columns
 from analysis.running import Out, run
 from cases.errors import InputError
 from cases.inputs import MARKET_TABLES, Inputs, gather
@@ -46,7 +46,7 @@ def explain(
 
 
 def _explained(inputs: Inputs, progress: Progress) -> Result:
-    study = build_study(inputs)
+    study = noting_unused_columns(build_study(inputs))
     return completed(study, explain_dc(study, progress))
 
 

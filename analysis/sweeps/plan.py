@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.clearing import AC_SETTINGS, COMMON_SETTINGS, DC_SETTINGS
+from analysis.clearing import AC_SETTINGS, COMMON_SETTINGS, DC_SETTINGS, noting_unused_columns
 from cases.case import Case
 from cases.errors import InputError, suggestion
 from cases.inputs import MARKET_TABLES, Inputs
@@ -52,6 +52,7 @@ def make_plan(found: Inputs) -> Plan:
     axes = _varied(settings.get("vary", {}))
     notes = found.notes + _other_models_settings(settings, axes)
     study = build_study(replace(found, settings={**shared, "lpf": 0.0}, notes=notes))
+    study = noting_unused_columns(study)
     bids = _bids(study, settings, axes)
     if settings.get("each_bus"):
         axes["bus"] = bids["bus"].unique().tolist()

@@ -1,6 +1,7 @@
 """The `compare` command, against PYPOWER's two OPFs."""
 
 import numpy as np
+import pandas as pd
 import pypower.api as pypower
 import pytest
 from pypower.idx_brch import MU_SF, MU_ST
@@ -52,3 +53,12 @@ def test_a_market_without_a_solution_says_which_model_failed():
     result = analysis.compare("case9", load_scale=5)
     assert result.status == "infeasible"
     assert "solution in DC" in result.summary["message"]
+
+
+@pytest.mark.parametrize("command", [analysis.clear, analysis.compare, analysis.explain])
+def test_columns_of_units_that_a_market_does_not_read_get_a_note(command):
+    units = pd.DataFrame({"gen": [1], "smax_mva": 10, "min_up_h": 3, "must_run": False})
+    assert command("case9", units=units).summary["notes"] == [
+        "Columns of units that only commit uses: min_up_h.",
+        "The column smax_mva of units applies only in AC, with --circle.",
+    ]
