@@ -8,6 +8,7 @@ import pandas as pd
 
 from analysis.checks import clear
 from analysis.checks.condition import Condition
+from cases.errors import InputError
 from cases.result import Result
 from dcuc.congestion import CONSTANTS, PARTS
 
@@ -39,7 +40,10 @@ def _parts(result: Result) -> Iterator[Condition]:
         return
     size = 1 + lines[[*PARTS, *CONSTANTS]].abs().max(axis=1)
     by_flow = lines[lines["limit"] == "flow"]
-    circuits = by_flow["circuits"].astype(str).str.split(" + ", regex=False).explode().astype(int)
+    named = by_flow["circuits"].astype(str).str.split(" + ", regex=False).explode()
+    if not all(str(name).isdecimal() for name in named):
+        raise InputError('congestion.csv, column "circuits": it must hold branch numbers')
+    circuits = named.astype(int)
     covered = pd.MultiIndex.from_arrays(
         [circuits.index.get_level_values("hour"), circuits], names=_LINE
     )

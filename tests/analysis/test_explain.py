@@ -56,3 +56,10 @@ def test_the_check_rejects_a_changed_number(table, column):
 def test_what_explain_refuses(settings, cause):
     with pytest.raises(InputError, match=cause):
         analysis.explain("case9", **settings)
+
+
+def test_the_check_names_a_damaged_list_of_circuits():
+    result = analysis.explain("pjm5-congestion")
+    result.congestion["circuits"] = "five"
+    with pytest.raises(InputError, match='column "circuits"'):
+        analysis.check(result)
