@@ -7,7 +7,7 @@ import pandas as pd
 
 from analysis.running import Out, run
 from analysis.settlement import settled
-from cases.errors import InputError
+from cases.errors import InputError, listing
 from cases.inputs import MARKET_TABLES, Inputs, gather
 from cases.result import Progress, Result, no_progress
 from cases.study import Study, build_study
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 COMMON_SETTINGS = ("step_hours", "load_scale", "model", "lpf", "reference_bus")
 AC_SETTINGS = ("reactive_cost", "circle", "method", "ipopt")
 DC_SETTINGS = ("losses",)
+_NEGATIVE_PRICE = -1e-4
 _COMMITMENT_COLUMNS = (
     *("min_up_h", "min_down_h", "initial_h"),
     *("spin_mw", "quick_start_mw", "must_run"),
@@ -90,7 +91,20 @@ def completed(study: Study, result: Result) -> Result:
     shared = {
         "periods": study.periods,
         "step_hours": study.step_hours,
-        "notes": [*study.notes, *result.summary.get("notes", ())],
+        "notes": [*study.notes, *result.summary.get("notes", ()), *_burning(study, result)],
     }
     result = replace(result, summary={**result.summary, **shared})
     return settled(study, result) if result.solved else result
+
+
+def _burning(study: Study, result: Result) -> list[str]:
+    """A note where losses earn money: even small networks then have several optima."""
+    modelled = result.summary.get("model") == "ac" or study.settings.get("losses")
+    if not (result.solved and modelled and study.network.branches.r_pu.any()):
+        return []
+    hours = result.buses.loc[result.buses["lmp_p"] < _NEGATIVE_PRICE, "hour"].unique()
+    note = (
+        f"Prices are negative in hour {listing(hours, 5)}, so losses earn money. The optimality "
+        "conditions hold, but another dispatch may meet them too, at a lower cost."
+    )
+    return [note] if len(hours) else []

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import analysis
 from analysis.cli import app
 from cases.result import load_result
+from tests.networks import polynomial, two_buses
 
 QUIET = pypower.ppoption(VERBOSE=0, OUT_ALL=0)
 
@@ -62,3 +63,11 @@ def test_columns_of_units_that_a_market_does_not_read_get_a_note(command):
         "Columns of units that only commit uses: min_up_h.",
         "The column smax_mva of units applies only in AC, with --circle.",
     ]
+
+
+def test_negative_prices_get_a_note_in_the_models_that_have_losses():
+    mpc = two_buses(costs=[polynomial(-5, 0), polynomial(30, 0)])
+    mpc["branch"][0, 2] = 0.05
+    for losses, models in ((False, ["AC"]), (True, ["DC", "AC"])):
+        notes = analysis.compare(mpc, losses=losses).summary["notes"]
+        assert [note[:2] for note in notes if "losses earn money" in note] == models
