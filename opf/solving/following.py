@@ -20,6 +20,7 @@ from opf.solving.kkt import Kkt
 # Errors are shares of what the certificate allows.
 _AIM, _ENOUGH, _ROUGH = 1e-2, 0.5, 3e3
 _MOST_STEPS = 300
+_FLAT = 1e-5  # curvature that counts as none
 _JOG = 3e-2
 _LAST_BARRIER = 1e-11
 _FIXED = 1e30  # on the diagonal, it holds a variable still
@@ -115,7 +116,7 @@ class Path:
         Nudge every equality's bound at random. A unique multiplier responds by a finite slope. Any
         other responds hugely, and in proportion to how stiff the binding limits are made.
         """
-        stiffness = np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14)
+        stiffness = self._stiffness()
         self._factor(stiffness)
         nudge = np.zeros(self.n + len(self.y))
         nudge[self.n + self.equalities] = _noise(len(self.equalities))
@@ -148,7 +149,12 @@ class Path:
         if not self.error <= _ENOUGH:
             return None
         point = self.examined()
+        if not self.kkt.is_minimum():  # where the optimum is flat, rounding decides some signs
+            self._factor(self._stiffness(), _FLAT)
         return point if self.kkt.is_minimum() else None
+
+    def _stiffness(self) -> Floats:
+        return np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14)
 
     def _link_binds(self) -> bool:
         links = slice(len(self.s) - self.stack.problem.links.active.sum(), None)

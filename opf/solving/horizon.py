@@ -95,12 +95,13 @@ def _from_neighbour(problem: Problem, job: Job, progress: Progress, other: Solut
 
 def _apart(problem: Problem, job: Job, progress: Progress, threads: int) -> list[Attempt]:
     separate = problem.linking(problem.links.is_budget)
+    share = 1 / problem.hours if problem.links.is_budget.any() else 1.0
     attempts: dict[int, Attempt] = {}
 
     def solve(ladder: Ladder, hour: int, start: Point | None) -> Point | None:
         hours = np.array([hour])
-        attempt = ladder.solve(hours, start, 1 / problem.hours, confirm=start is None)
-        if attempt.point is None and problem.hours > 1 and separate.links.active.any():
+        attempt = ladder.solve(hours, start, share)
+        if attempt.point is None and share < 1:
             attempt = ladder.solve(hours, start)  # the hour may need more than its share
         attempts[hour] = attempt
         progress("Solving hours", len(attempts), problem.hours)

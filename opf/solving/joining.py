@@ -16,6 +16,8 @@ from opf.solving.ladder import Attempt, Job, Ladder
 
 # Links within this share of their limit come along with a broken one, to save further rounds.
 _NEAR = 0.2
+_FREE = 0.1  # a bound with a smaller multiplier may well let go
+_FAR = 0.3  # a link broken by this much moves the optimum too far for a close restart
 
 
 @dataclass
@@ -37,7 +39,8 @@ class Join:
             else:
                 near = row_excess(problem.during(self.hours), start.x) > -problem.margin
                 self.ladder = Ladder(linked, job, near)
-            attempt = self.ladder.solve(self.hours, start)
+            broken_by = problem.links.excess(point.x)[~problem.links.is_budget].max(initial=0)
+            attempt = self.ladder.solve(self.hours, start, far=bool(broken_by > _FAR))
             self.attempts.append(attempt)
             if attempt.point is None:
                 return False
@@ -61,6 +64,14 @@ class Join:
             return False
         near = excess > -_NEAR * np.minimum(np.abs(links.upper), 1)
         self.enforced = self.enforced | near | touched(excess)
+        if self.attempts:
+            # Holding some variables back moves the others that are free, or nearly. Take their
+            # links now: finding them one round at a time costs more.
+            pressure = (point.z_lower + point.z_upper)[self.hours].min(axis=0)
+            limited = links.column[(self.enforced & ~links.is_budget)[links.row]]
+            alike = np.isin(links.column, limited) | (pressure[links.column] < _FREE)
+            alike &= np.isin(links.hour, self.hours)
+            self.enforced = self.enforced | (np.bincount(links.row, ~alike, len(excess)) == 0)
         tied = links.hour[(self.enforced & ~links.is_budget)[links.row]]
         self.hours = np.unique(np.r_[self.hours, tied, drawing_hours(problem, point)])
         return len(self.hours) > 0

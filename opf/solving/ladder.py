@@ -77,7 +77,8 @@ class Ladder:
         self._kkt: Kkt | None = None
         # A row that a relaxation once broke is never dropped again, so the rounds must end.
         self._needed = np.zeros(len(whole.watched), dtype=bool)
-        self._diagnose = True
+        self._is_elastic = False
+        self._seen_infeasible = False
 
     @property
     def watched(self) -> Bools:
@@ -90,23 +91,13 @@ class Ladder:
         return moved
 
     def solve(
-        self, hours: Ints, start: Point | None, budget_share: float = 1.0, confirm: bool = False
+        self, hours: Ints, start: Point | None, budget_share: float = 1.0, far: bool = False
     ) -> Attempt:
-        """Every call must be for as many hours. With `confirm`, Ipopt has the last word."""
+        """Every call must be for as many hours. `far` says that `start` is a poor guess."""
         attempt = Attempt(hours, budget_share)
         full = self.whole.during(hours, budget_share)
-        if start is None and not self.job.follow:
-            self._watch(np.isinf(self.whole.margin))
         while not self.job.stop.is_set():
-            point = None
-            if self.job.follow:
-                point = self._follow(full, start, attempt, budget_share < 1 and not confirm)
-            if point is not None and confirm and not attempt.by_ipopt:
-                point = self._finish("confirmation", full, point, _ON_THE_SPOT, attempt) or point
-            if point is None and start is not None:
-                point = self._finish("warm start", full, start, _NEARBY, attempt)
-            if point is None:
-                point = self._from_cold(self._part(attempt), full, attempt)
+            point = self._climb(full, start, attempt, far)
             if point is None:
                 break
             excess = row_excess(full, point.x)
@@ -124,9 +115,35 @@ class Ladder:
     def solve_plainly(self) -> Attempt:
         """The whole problem with all of its rows, by Ipopt alone."""
         attempt = Attempt(np.arange(self.whole.hours))
-        attempt.point = self._from_cold(self.whole, self.whole, attempt)
+        attempt.point = self._from_cold(self.whole, attempt)
         attempt.solved = attempt.point is not None
         return attempt
+
+    def _climb(
+        self, full: Problem, start: Point | None, attempt: Attempt, far: bool
+    ) -> Point | None:
+        """The optimum of the watched rows. Infeasibility is looked for before the slow rungs."""
+        tries: list[tuple[Pace, Point | str]] = [(pace, start) for pace in WARM[far:] if start]
+        quick = len(tries) or 1
+        tries += COLD if full.hours == 1 else COLD[:1]
+        if not self.job.follow:
+            if point := self._near_start(full, start, attempt):
+                return point
+            return self._from_cold(full, attempt)
+        if point := self._follow(full, tries[:quick], attempt, confirm=start is None):
+            return point
+        violation = self._least_violation(full, quickly=True)
+        if violation is not None and violation.is_real:
+            attempt.violation = violation
+            # A second opinion is spared where the verdict cannot change the study's status.
+            if self._seen_infeasible or attempt.budget_share < 1:
+                return None
+            point = self._from_cold(full, attempt)
+            self._seen_infeasible = point is None
+            return point
+        point = self._follow(full, tries[quick:], attempt, confirm=start is None)
+        point = point or (self._near_start(full, start, attempt) if start else None)
+        return point or self._from_cold(full, attempt)
 
     def _watch(self, rows: Bools) -> None:
         if not np.array_equal(rows, self.watched):
@@ -140,10 +157,9 @@ class Ladder:
         return self._relaxed.during(attempt.hours, attempt.budget_share)
 
     def _follow(
-        self, full: Problem, start: Point | None, attempt: Attempt, provisional: bool
+        self, full: Problem, tries: list[tuple[Pace, Point | str]], attempt: Attempt, confirm: bool
     ) -> Point | None:
-        tries: list[tuple[Pace, Point | str]] = [(pace, start) for pace in WARM if start]
-        tries += COLD if full.hours == 1 else COLD[:1]
+        """With `confirm`, Ipopt has the last word."""
         for pace, origin in tries:
             if isinstance(origin, str):
                 self._watch(full.watched)  # far from the optimum, any limit may matter
@@ -151,12 +167,14 @@ class Ladder:
             stack = Stack(self._part(attempt))
             self._kkt = self._kkt or Kkt(stack)
             path = Path(stack, self._kkt, origin)
-            point = path.follow(pace, self.job.stop, provisional)
+            point = path.follow(pace, self.job.stop, attempt.budget_share < 1 and not confirm)
             attempt.iterations += path.iterations
             if point is None:
                 attempt.failures.append(f"path-following, {pace.name}: no certified minimum")
                 if close := path.near_miss():
                     point = self._finish("from where that stopped", full, close, _CLOSE, attempt)
+            elif confirm and not self._is_elastic:
+                point = self._finish("confirmation", full, point, _ON_THE_SPOT, attempt) or point
             if point is not None or self.job.stop.is_set():
                 return point
         return None
@@ -168,15 +186,18 @@ class Ladder:
         self._narrow_to(row_excess(full, start.x) > -full.margin)
         return self._ipopt(name, self._part(attempt), start, options, attempt)
 
-    def _from_cold(self, part: Problem, full: Problem, attempt: Attempt) -> Point | None:
-        # Without its limits a problem can be the harder one, so only a first try goes without.
-        if not self.job.follow and not part.watched.all():
-            name, start, options = COLD_RUNGS[0]
-            options = {**options, "max_iter": 80}
-            if point := self._ipopt(
-                f"{name}, few limits", part, part.starts[start], options, attempt
-            ):
-                return point
+    def _near_start(self, full: Problem, start: Point | None, attempt: Attempt) -> Point | None:
+        """Ipopt without the limits that are far away: at `start`, or with no start all lazy ones."""
+        if start is not None:
+            return self._finish("warm start", full, start, _NEARBY, attempt)
+        self._watch(np.isinf(full.margin))
+        name, first, options = COLD_RUNGS[0]
+        options = {**options, "max_iter": 80}  # without its limits a problem can be the harder one
+        return self._ipopt(
+            f"{name}, few limits", self._part(attempt), full.starts[first], options, attempt
+        )
+
+    def _from_cold(self, full: Problem, attempt: Attempt) -> Point | None:
         self._watch(full.watched)
         for name, start, options in self._rungs(full, attempt):
             if point := self._ipopt(name, full, start, options, attempt):
@@ -186,22 +207,27 @@ class Ladder:
 
     def _rungs(self, full: Problem, attempt: Attempt) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         rungs = [(name, full.starts[start], options) for name, start, options in COLD_RUNGS]
-        yield rungs[0]
-        violation = self._least_violation(full) if self._diagnose else None
+        brief = [(name, start, {**options, "max_iter": 80}) for name, start, options in rungs[:2]]
+        yield brief[0] if attempt.violation else rungs[0]
+        violation = attempt.violation or self._least_violation(full, quickly=False)
         if violation is not None and violation.is_real:
             attempt.violation = violation
-            name, start, options = rungs[1]
-            yield name, start, {**options, "max_iter": 150}  # a second opinion, from elsewhere
+            yield brief[1]  # a second opinion, from elsewhere
             return
         yield from rungs[1:]
         if violation is not None:
             yield "from a feasible point", violation.point.x, {"mu_init": 1e-3, "bound_push": 1e-6}
 
-    def _least_violation(self, full: Problem) -> Violation | None:
-        elastic = Elastic(full)
+    def _least_violation(self, full: Problem, quickly: bool) -> Violation | None:
+        if self._is_elastic or self.job.stop.is_set():
+            return None
+        elastic, hours = Elastic(full), np.arange(full.hours)
         ladder = Ladder(elastic.problem, replace(self.job, follow=True))
-        ladder._diagnose = False
-        point = ladder.solve(np.arange(full.hours), None).point
+        ladder._is_elastic = True
+        if quickly:  # this may leave limits out, which can only make the violation smaller
+            point = ladder._follow(elastic.problem, [COLD[0]], Attempt(hours), confirm=False)
+        else:
+            point = ladder.solve(hours, None).point
         return None if point is None else elastic.violation(point)
 
     def _ipopt(
