@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -26,8 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _name in _COMMANDS:
-    if find_spec(f"analysis.cli.{_name}"):
-        app.command(_name)(import_module(f"analysis.cli.{_name}").command)
+    app.command(_name)(import_module(f"analysis.cli.{_name}").command)
 
 
 def _show_version(asked: bool) -> None:

@@ -51,7 +51,7 @@ def residuals(problem: Problem, point: Point) -> Residuals:
         x, y, equal = part.x.ravel(), stack.multipliers(part), stack.is_equality
         at = stack.evaluate(x)
         rows, columns = stack.jacobian_places
-        dual = at.gradient + np.bincount(columns, at.jacobian * y[rows], len(x))
+        dual: Floats = at.gradient + np.bincount(columns, at.jacobian * y[rows], len(x))
         dual = dual + (from_links[hours] - part.z_lower + part.z_upper).ravel()
         worst += [
             (np.abs(at.excess[equal]).max(), np.abs(dual).max(), 0.0),

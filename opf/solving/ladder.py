@@ -187,7 +187,7 @@ class Ladder:
         return self._ipopt(name, self._part(attempt), start, options, attempt)
 
     def _near_start(self, full: Problem, start: Point | None, attempt: Attempt) -> Point | None:
-        """Ipopt without the limits that are far away: at `start`, or with no start all lazy ones."""
+        """Ipopt without the limits that are far from `start`; with no start, without any."""
         if start is not None:
             return self._finish("warm start", full, start, _NEARBY, attempt)
         self._watch(np.isinf(full.margin))
