@@ -5,6 +5,7 @@ z > 0, so the start need not be feasible for the new problem. There is no line s
 does not converge quickly to a certified minimum gives up, and leaves the problem to Ipopt.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 from threading import Event
 from typing import NamedTuple
@@ -99,9 +100,13 @@ class Path:
         point.unique[:, self.stack.problem.rows] = self.stack.by_hour(~self._loose())
         return point
 
-    def near_miss(self) -> Point | None:
-        """Where a failed run stopped, if that is close enough for Ipopt to finish from."""
-        return self._point() if self.error < _ROUGH else None
+    def near_miss(self, pace: Pace) -> Point | None:
+        """Where a failed run stopped, if that is close enough for Ipopt to finish from.
+
+        Ipopt would stay on a saddle, so one that a careful run can still leave is not offered.
+        """
+        on_saddle = self.error <= _ENOUGH and not pace.careful
+        return self._point() if self.error < _ROUGH and not on_saddle else None
 
     def _point(self) -> Point:
         z = self.z[: self.k]
@@ -149,9 +154,18 @@ class Path:
         if not self.error <= _ENOUGH:
             return None
         point = self.examined()
+        return point if self.is_minimum() else None
+
+    def is_minimum(self) -> bool:
+        """Whether the point that was just `examined` is no saddle."""
         if not self.kkt.is_minimum():  # where the optimum is flat, rounding decides some signs
             self._factor(self._stiffness(), _FLAT)
-        return point if self.kkt.is_minimum() else None
+        return self.kkt.is_minimum()
+
+    def jogged(self) -> Point:
+        """This point, moved a little at random, so that a solver can slide off a saddle."""
+        point = self._point()
+        return replace(point, x=point.x + _JOG * _noise(self.n).reshape(point.x.shape))
 
     def _stiffness(self) -> Floats:
         return np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14)

@@ -18,6 +18,7 @@ from opf.solving.elastic import Elastic, Violation
 from opf.solving.following import COLD, WARM, Pace, Path
 from opf.solving.kkt import Kkt
 
+_SADDLES = 3
 _ADAPTIVE = {"mu_strategy": "adaptive"}
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 
@@ -171,7 +172,7 @@ class Ladder:
             attempt.iterations += path.iterations
             if point is None:
                 attempt.failures.append(f"path-following, {pace.name}: no certified minimum")
-                if close := path.near_miss():
+                if close := path.near_miss(pace):
                     point = self._finish("from where that stopped", full, close, _CLOSE, attempt)
             elif confirm and not self._is_elastic:
                 point = self._finish("confirmation", full, point, _ON_THE_SPOT, attempt) or point
@@ -233,6 +234,24 @@ class Ladder:
     def _ipopt(
         self, name: str, part: Problem, start: Any, options: dict[str, Any], attempt: Attempt
     ) -> Point | None:
+        """Ipopt does not tell a saddle from a minimum, so it is sent on from any saddle."""
+        found = self._ipopt_once(name, part, start, options, attempt)
+        if found is None:
+            return None
+        attempt.by_ipopt, point = True, found.examined()
+        for _ in range(0 if self._is_elastic else _SADDLES):
+            if found.is_minimum():
+                break
+            other = self._ipopt_once("off a saddle", part, found.jogged(), _NEARBY, attempt)
+            gain = found.at.objective - other.at.objective if other else 0
+            if other is None or gain < 1e-9 * (1 + abs(found.at.objective)):
+                break
+            found, point = other, other.examined()
+        return point
+
+    def _ipopt_once(
+        self, name: str, part: Problem, start: Any, options: dict[str, Any], attempt: Attempt
+    ) -> Path | None:
         from opf.solving.ipopt import run_ipopt
 
         if self.job.stop.is_set():
@@ -240,8 +259,7 @@ class Ladder:
         stack = Stack(part)
         run = run_ipopt(stack, start, {**options, **self.job.ipopt_options}, self.job.stop)
         attempt.iterations += run.iterations
-        if not residuals(part, run.point).hold:
-            attempt.failures.append(f"Ipopt, {name}: {run.message}")
-            return None
-        attempt.by_ipopt = True
-        return Path(stack, Kkt(stack), run.point).examined()
+        if residuals(part, run.point).hold:
+            return Path(stack, Kkt(stack), run.point)
+        attempt.failures.append(f"Ipopt, {name}: {run.message}")
+        return None

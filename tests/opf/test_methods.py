@@ -11,7 +11,7 @@ from benchmarks.day import day_tables, pglib
 from cases import InputError, load_study
 from opf.market import Chain, clear_ac
 from opf.solving import following, ladder
-from tests.networks import nine_buses, random_study
+from tests.networks import branch, bus, case, gen, nine_buses, polynomial, random_study
 
 
 def assert_same_market(fast, plain):
@@ -80,3 +80,15 @@ def test_a_wrong_ipopt_option_is_named(option, capfd):
     with pytest.raises(InputError, match=option):
         clear("case9", ipopt=[option])
     assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize("method", ["follow", "ipopt", "stacked"])
+@pytest.mark.parametrize("scale", [[1, 1.2], [1, 1]])
+def test_a_saddle_is_not_taken_for_the_optimum(method, scale):
+    """At a negative price losses pay, so an even split of the bid is stationary, and the worst."""
+    mpc = case(
+        [bus(1, 3), bus(2, 1, 50)], [gen(1, 200)], [branch(1, 2, r=0.05)], [polynomial(-5, 0)]
+    )
+    bids = pd.DataFrame({"bus": [2], "price": 15, "slope": 0, "energy_mwh": 40})
+    result = clear(mpc, profile=pd.DataFrame({"scale": scale}), shifting_bids=bids, method=method)
+    assert sorted(result.bids.p_mw) == pytest.approx([0, 40], abs=1e-4)
