@@ -214,7 +214,8 @@ class Path:
         # The second-order term is only as good as the predictor was long.
         target = barrier - min(a, b) * predictor.ds * predictor.dz
         step = self._direction(target)
-        if pace.careful:
+        # Among many hours, one outlier would cut the step short for all of them.
+        if pace.careful or self.stack.problem.hours > 1:
             step = self._centred(step, target, barrier)
         a, b = np.clip(1 - mu / self.level, 0.99, 0.99999) * np.array(step.reach(s, z))
         self.x, self.s = self.x + a * step.dx, s + a * step.ds
