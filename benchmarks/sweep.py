@@ -33,9 +33,11 @@ def main() -> None:
     case = pglib("118_ieee")
     study = {**day_tables(case, bids=True), "report": False}
     day = seconds(lambda out: analysis.clear(case, **study), 7)
+    stored = seconds(lambda out: analysis.clear(case, **study, out=out), 7)
     batch = seconds(lambda out: analysis.sweep(case, **study, lpf="0:0.1:0.005", out=out), 3)
     print(
-        f"118 buses: a day {day:.2f} s; 21 LPF values, stored, {batch:.2f} s, or {batch / day:.1f}×"
+        f"118 buses: 21 LPF values, stored, take {batch:.2f} s. That is {batch / stored:.1f}× one "
+        f"day stored ({stored:.2f} s), and {batch / day:.1f}× one not stored ({day:.2f} s)"
     )
 
     long = {**study, "lpf": "0:0.1:0.0025", "vary": {"load_scale": "0.85:1:0.01"}}

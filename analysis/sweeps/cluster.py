@@ -6,6 +6,7 @@ to rebuild it when a worker dies.
 """
 
 import logging
+import os
 import pickle
 import sys
 import uuid
@@ -17,6 +18,7 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
+import dask
 from distributed import Client, LocalCluster, as_completed, get_worker
 
 from analysis.sweeps.plan import Run
@@ -38,6 +40,7 @@ def connected(scheduler: Any, workers: int) -> Iterator[Client]:
     with ExitStack() as stack:
         if scheduler is None:
             stack.enter_context(_without_main_module())
+            stack.enter_context(_worker_environment())
             scheduler = stack.enter_context(local_cluster(workers))
         try:
             client = Client(scheduler, timeout=15, set_as_default=False)
@@ -122,3 +125,19 @@ def _without_main_module() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = main
+
+
+@contextmanager
+def _worker_environment() -> Iterator[None]:
+    """Dask has glibc hand back freed memory at once, which doubles the time of a solve. It also
+    sets the workers' variables in this process, so they are put back afterwards."""
+    before = dict(os.environ)
+    kept = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
+    try:
+        with dask.config.set(
+            {f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in kept.items()}
+        ):
+            yield
+    finally:
+        for name in set(os.environ) - set(before):
+            del os.environ[name]
