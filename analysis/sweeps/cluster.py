@@ -10,7 +10,7 @@ import os
 import pickle
 import sys
 import uuid
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
@@ -69,27 +69,32 @@ def solve_on(
     batch = uuid.uuid4().hex
     # A task, not scattered data, so that the scheduler can make it again for a new worker.
     shared = client.submit(bytes, pickle.dumps(base), key=f"study-{batch}")
-    waiting, running, arrivals = deque(chains), {}, as_completed(loop=client.loop)
+    waiting, arrivals = deque(chains), as_completed(loop=client.loop)
+    running: dict[str, tuple[list[Run], str, str | None]] = {}
 
     def submit(chain: list[Run], name: str, worker: str | None) -> None:
         near = {"workers": [worker], "allow_other_workers": True} if worker else {}
         task = client.submit(_work, shared, chain[0], name, key=f"run-{uuid.uuid4().hex}", **near)
-        running[task.key] = chain, name
+        running[task.key] = chain, name, worker
         arrivals.add(task)
 
     def fill() -> None:
-        slots = max(1, _CHAINS_PER_THREAD * sum(client.nthreads().values())) if waiting else 0
+        threads = client.nthreads() if waiting else {}
+        slots = max(2, _CHAINS_PER_THREAD * sum(threads.values()))
         while waiting and len(waiting) + len(running) < slots and len(waiting[0]) > 1:
             longest = waiting.popleft()
             waiting.extend([longest[: len(longest) // 2], longest[len(longest) // 2 :]])
-        while waiting and len(running) < max(slots, 2):
-            submit(waiting.popleft(), uuid.uuid4().hex, None)
+        while waiting and len(running) < slots:
+            # Left to itself, Dask would send every chain to the worker that holds the study.
+            busy = Counter(worker for *_, worker in running.values())
+            idlest = min(threads, key=lambda worker: busy[worker] / threads[worker], default=None)
+            submit(waiting.popleft(), uuid.uuid4().hex, idlest)
 
     try:
         client.wait_for_workers(1)
         fill()
         for task in arrivals:
-            chain, name = running.pop(task.key)
+            chain, name, _ = running.pop(task.key)
             try:
                 finished, worker = task.result()
             except (CancelledError, OSError):
