@@ -86,7 +86,8 @@ def run_script(
 def _options(given: Mapping[str, Any], dc: bool) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         raise InputError(f"ppopt: give the dict of ppoption(), not {type(given).__name__}")
-    options: dict[str, Any] = ppoption()
+    # PYPOWER's own opf leaves this key in a dict that it has been given.
+    options: dict[str, Any] = ppoption() | {"OPF_ALG_POLY": 0}
     for name, value in given.items():
         if name not in options:
             likely = likely_name(str(name), [known.lower() for known in options])

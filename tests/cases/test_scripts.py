@@ -63,6 +63,11 @@ def test_an_option_that_cannot_be_honoured_is_named(option):
         runopf("case9", option)
 
 
+def test_options_that_pypower_has_used_serve_again():
+    options = dict(QUIET)
+    assert opf(nine_buses(), options)["f"] == pytest.approx(runopf(nine_buses(), options)["f"])
+
+
 def test_user_callbacks_are_refused_but_dc_lines_are_not():
     mpc = two_buses()
     mpc["dcline"] = np.array([[1, 2, 1, 0, 0, 0, 0, 1, 1, 30, 30, -9, 9, -9, 9, 2, 0.1]])
