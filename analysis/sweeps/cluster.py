@@ -138,10 +138,14 @@ def _worker_environment() -> Iterator[None]:
     sets the workers' variables in this process, so they are put back afterwards."""
     before = dict(os.environ)
     kept = {"MALLOC_TRIM_THRESHOLD_": 2**28, "MALLOC_MMAP_THRESHOLD_": 2**25}
+    settings = {f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in kept.items()}
+    # Its profiler takes time from the solves, and a stolen run would lose its warm start.
+    settings |= {
+        "distributed.worker.profile.enabled": False,
+        "distributed.scheduler.work-stealing": False,
+    }
     try:
-        with dask.config.set(
-            {f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in kept.items()}
-        ):
+        with dask.config.set(settings):
             yield
     finally:
         for name in set(os.environ) - set(before):
