@@ -5,29 +5,28 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from analysis.checks import Verdict, check
-    from analysis.clearing import clear
-    from analysis.commitment import commit
-    from analysis.comparison import compare
-    from analysis.congestion import explain
-    from analysis.discos import equilibrium
+    from analysis.clearing.run import clear
+    from analysis.commitment.run import commit
+    from analysis.comparison.run import compare
+    from analysis.congestion.run import explain
+    from analysis.discos.run import equilibrium
     from analysis.examples import example
-    from analysis.feeders import feeder
-    from analysis.sweeps import load_run, sweep
+    from analysis.feeders.run import feeder
+    from analysis.sweeps.run import load_run, sweep
 
-# Imported on first use, so that `gridclear --help` loads no numerical library.
-_HOMES = {
-    "Verdict": "checks",
-    "check": "checks",
+# Each command's folder, with its `run.py` and `report.py`.
+FOLDERS = {
     "clear": "clearing",
     "commit": "commitment",
     "compare": "comparison",
     "equilibrium": "discos",
-    "example": "examples",
     "explain": "congestion",
     "feeder": "feeders",
-    "load_run": "sweeps",
     "sweep": "sweeps",
 }
+# Imported on first use, so that `gridclear --help` loads no numerical library.
+_HOMES = {command: f"{folder}.run" for command, folder in FOLDERS.items()}
+_HOMES |= {"Verdict": "checks", "check": "checks", "example": "examples", "load_run": "sweeps.run"}
 
 __all__ = [
     "Verdict",

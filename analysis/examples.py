@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from cases.errors import InputError, suggestion
-from cases.inputs import EXAMPLES, example_names
+from cases.study.inputs import EXAMPLES, example_names
 
 
 def example(name: str | None = None, out: str | os.PathLike[str] | None = None) -> pd.DataFrame:

@@ -9,8 +9,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from cases.folders import check_replaceable
-from cases.result import FORMAT_VERSION, Result, plain
+from cases.results.folders import check_replaceable
+from cases.results.result import FORMAT_VERSION, Result, plain
 
 Out = str | os.PathLike[str] | None
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.day import DAY, day_tables, pglib
-from cases.case_files import read_case
+from cases.formats.case_files import read_case
 
 Run = Callable[[], dict[str, Any]]
 

@@ -19,10 +19,10 @@ from typing import Any
 import numpy as np
 
 from analysis.checks import check
-from analysis.commitment import commit
-from cases.commitment import commitment_terms
-from cases.inputs import EXAMPLES
+from analysis.commitment.run import commit
 from cases.study import load_study
+from cases.study.commitment import commitment_terms
+from cases.study.inputs import EXAMPLES
 from dcuc.commitment.offers import block_offers
 
 ROOT = Path(__file__).parent.parent

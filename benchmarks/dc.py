@@ -23,7 +23,7 @@ from scipy.io import savemat
 
 import analysis
 from benchmarks.day import DAY, day_tables, pglib
-from cases.matlab import read_m
+from cases.formats.matlab import read_m
 
 PEERS = Path(__file__).parent / "peers"
 PYPSA = Path(__file__).parents[1] / ".venv-pypsa" / "bin" / "python"

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.feeders import feeder
-from cases.feeder.opendss import read_circuit
-from cases.inputs import EXAMPLES
+from analysis.feeders.run import feeder
+from cases.formats.opendss import read_circuit
+from cases.study.inputs import EXAMPLES
 
 EXAMPLE = EXAMPLES / "ieee13-feeder"
 MASTERS = {

@@ -15,13 +15,13 @@ from pypower.ppoption import ppoption
 from pypower.printpf import printpf
 from pypower.savecase import savecase
 
-from cases.case import Case
-from cases.case_files import read_case
 from cases.errors import InputError, likely_name
-from cases.inputs import gather
-from cases.result import Result
-from cases.solved_case import save_solved_case, solved_case, unsolved_case
-from cases.study import Study, load_study
+from cases.formats.case import Case
+from cases.formats.case_files import read_case
+from cases.results.result import Result
+from cases.results.solved_case import save_solved_case, solved_case, unsolved_case
+from cases.study.inputs import gather
+from cases.study.loading import Study, load_study
 
 # The values that can be honoured. PIPS and Ipopt stand for any interior-point solver.
 _CHOICES = {

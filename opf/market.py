@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from cases.errors import InputError, listing
-from cases.price_reference import reference_weights
-from cases.result import Progress, Result, no_progress
-from cases.result_tables import bid_table, branch_table, bus_table, generator_tables, market_totals
-from cases.settings import checked, choice
+from cases.results.result import Progress, Result, no_progress
+from cases.results.tables import bid_table, branch_table, bus_table, generator_tables, market_totals
 from cases.study import Study
+from cases.study.price_reference import reference_weights
+from cases.study.settings import checked, choice
 from opf.diagnosis import diagnose
 from opf.price_parts import price_parts
 from opf.solving.horizon import Solution, available_threads, solve_by_hours, solve_stacked

@@ -22,7 +22,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from cases.arrays import Floats
-from cases.price_reference import reference_weights
+from cases.study.price_reference import reference_weights
 from opf.nlp.problem import Point
 from opf.nlp.stack import Stack
 from opf.welfare import Welfare

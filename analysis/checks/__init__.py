@@ -12,7 +12,7 @@ import pandas as pd
 
 from analysis.checks.condition import Condition
 from cases.errors import InputError
-from cases.result import Result, load_result
+from cases.results.result import Result, load_result
 
 
 @dataclass(frozen=True)

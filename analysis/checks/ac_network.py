@@ -14,10 +14,10 @@ from scipy.sparse import csr_matrix
 from analysis.checks.condition import Condition, worst
 from analysis.checks.tables import COMPLEMENTARITY, FEASIBILITY, STATIONARITY, Limits, Tables
 from cases.arrays import Complexes, Floats
-from cases.network import branch_extras
-from cases.price_reference import reference_weights
-from cases.result import Result
+from cases.results.result import Result
 from cases.study import Study
+from cases.study.network import branch_extras
+from cases.study.price_reference import reference_weights
 
 
 def conditions(study: Study, result: Result) -> Iterator[Condition]:

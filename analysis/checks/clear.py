@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from analysis.checks import market
 from analysis.checks.condition import Condition
-from cases.result import Result
+from cases.results.result import Result
 from cases.study import build_study
 
 

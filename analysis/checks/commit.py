@@ -11,11 +11,11 @@ from scipy import sparse
 
 from analysis.checks.commit_prices import Stored, price_conditions
 from analysis.checks.condition import Condition, worst
-from analysis.settlement import settlement_table
-from cases.commitment import commitment_terms
+from analysis.clearing.settlement import settlement_table
 from cases.errors import InputError
-from cases.result import Result
+from cases.results.result import Result
 from cases.study import build_study
+from cases.study.commitment import commitment_terms
 
 _MW = 1e-4
 

@@ -14,11 +14,11 @@ from scipy.optimize import linprog
 
 from analysis.checks.condition import Condition, worst
 from cases.arrays import Bools, Floats
-from cases.commitment import Terms
 from cases.errors import InputError
-from cases.result import Result
-from cases.result_tables import hourly
+from cases.results.result import Result
+from cases.results.tables import hourly
 from cases.study import Study
+from cases.study.commitment import Terms
 
 _TRADE_MW = 1.0
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from analysis.checks import clear
 from analysis.checks.condition import Condition
-from analysis.comparison import MODELS, comparison_tables, inputs_of, price_errors
-from cases.result import Result
+from analysis.comparison.run import MODELS, comparison_tables, inputs_of, price_errors
+from cases.results.result import Result
 
 _TOLERANCE = 1e-9
 

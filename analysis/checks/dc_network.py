@@ -12,10 +12,10 @@ from scipy.sparse.linalg import splu
 
 from analysis.checks.condition import Condition, worst
 from cases.arrays import Floats
-from cases.price_reference import reference_weights
-from cases.result import Result
-from cases.result_tables import hourly
+from cases.results.result import Result
+from cases.results.tables import hourly
 from cases.study import Study
+from cases.study.price_reference import reference_weights
 
 # Power is in per unit, and prices are relative to their mean size.
 _POWER, _PRICE, _DEGREES = 1e-6, 1e-5, 1e-4

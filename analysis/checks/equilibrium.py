@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from analysis import disco_tables
 from analysis.checks import dc_network, market
 from analysis.checks.condition import Condition, worst
-from analysis.discos import TIME_LIMIT_S, read_game
+from analysis.discos import tables as disco_tables
+from analysis.discos.run import TIME_LIMIT_S, read_game
 from cases.arrays import Floats
 from cases.errors import InputError
-from cases.result import Result
-from cases.result_tables import bid_table, hourly, market_totals
+from cases.results.result import Result
+from cases.results.tables import bid_table, hourly, market_totals
 from dcuc.equilibrium import Game, Outcome
 from dcuc.equilibrium.game import LEAST_TOLERANCE
 from dcuc.equilibrium.solving import certify

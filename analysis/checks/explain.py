@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.checks import clear
 from analysis.checks.condition import Condition
 from cases.errors import InputError
-from cases.result import Result
+from cases.results.result import Result
 from dcuc.congestion import CONSTANTS, PARTS
 
 _TOLERANCE = 1e-6

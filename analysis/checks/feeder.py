@@ -10,10 +10,10 @@ import pandas as pd
 from analysis.checks.condition import Condition
 from cases.arrays import Floats
 from cases.errors import InputError
-from cases.feeder.network import PHASES
-from cases.feeder.reading import read_feeder
-from cases.feeder.study import FeederStudy, Tariff
-from cases.result import Result
+from cases.results.result import Result
+from cases.study.feeder.network import PHASES
+from cases.study.feeder.reading import read_feeder
+from cases.study.feeder.study import FeederStudy, Tariff
 
 TOLERANCE_KW = 1e-5
 MONEY_TOLERANCE = 1e-6  # of the objective, or of 1 if that is more

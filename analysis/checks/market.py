@@ -13,9 +13,9 @@ from pypower.idx_gen import GEN_BUS
 from analysis.checks.condition import Condition, worst
 from analysis.checks.generators import conditions as generator_conditions
 from analysis.checks.tables import COMPLEMENTARITY, FEASIBILITY, STATIONARITY, Limits, Tables
-from analysis.settlement import settlement_table, totals
-from cases.result import Result
-from cases.result_tables import market_totals
+from analysis.clearing.settlement import settlement_table, totals
+from cases.results.result import Result
+from cases.results.tables import market_totals
 from cases.study import Study
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from analysis.checks import clear
 from analysis.checks.condition import Condition
-from analysis.sweeps import load_run
 from analysis.sweeps.measures import Record, record_of, sweep_tables
 from analysis.sweeps.plan import make_plan
-from cases.result import Result
+from analysis.sweeps.run import load_run
+from cases.results.result import Result
 from cases.study import build_study
 
 

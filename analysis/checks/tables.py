@@ -3,8 +3,8 @@
 import numpy as np
 
 from cases.arrays import Floats
-from cases.result import Result
-from cases.result_tables import hourly
+from cases.results.result import Result
+from cases.results.tables import hourly
 from cases.study import Study
 
 # Ten times the solvers' own limits: the check recomputes everything by another route.

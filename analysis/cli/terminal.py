@@ -10,7 +10,7 @@ import typer
 import analysis
 
 if TYPE_CHECKING:
-    from cases.result import Progress, Result
+    from cases.results.result import Progress, Result
 
 NO_SOLUTION, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -10,10 +10,10 @@ from analysis.checks.feeder import study_conditions
 from analysis.feeders.figures import overload_message, power_flow_figures, scheme_figures
 from analysis.feeders.tables import overload_table, power_flow_table, schedule_tables
 from cases.errors import InputError, listing
-from cases.feeder.power_flow import run_power_flow
-from cases.feeder.reading import Reading
-from cases.feeder.study import Tariff
-from cases.result import Progress, Result
+from cases.results.result import Progress, Result
+from cases.study.feeder.power_flow import run_power_flow
+from cases.study.feeder.reading import Reading
+from cases.study.feeder.study import Tariff
 from opf.feeder.neutral import revenue_neutral
 from opf.feeder.solve import Solution, solve_scheme
 from opf.feeder.solver import Solver

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
-from cases.feeder.network import PHASES
-from cases.feeder.power_flow import PowerFlow
-from cases.feeder.study import FeederStudy, Tariff
+from cases.study.feeder.network import PHASES
+from cases.study.feeder.power_flow import PowerFlow
+from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.bill import bill
 from opf.feeder.schedule import Schedule
 from opf.feeder.solve import OVERLOAD_KW

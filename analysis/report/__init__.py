@@ -1,17 +1,19 @@
-"""Reports. The module named after a command has `page(result)`, which says what to show."""
+"""Reports. Each command's `report.py` has `page(result)`, which says what to show."""
 
 from importlib import import_module
 
 import pandas as pd
 
+from analysis import FOLDERS
 from analysis.report.page import Page, Section, Table
-from cases.result import Result
+from cases.results.result import Result
 
 
 def page_of(result: Result) -> Page:
     if not result.solved:
         return _no_solution(result)
-    page: Page = import_module(f"analysis.report.{result.summary['command']}").page(result)
+    folder = FOLDERS[result.summary["command"]]
+    page: Page = import_module(f"analysis.{folder}.report").page(result)
     return page
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from analysis.sweeps.plan import Run
 from analysis.sweeps.runs import Finished, solve_run
-from cases.inputs import Inputs
+from cases.study.inputs import Inputs
 from opf.market import Chain
 from opf.solving.horizon import available_threads
 

@@ -24,7 +24,7 @@ from distributed import Client, LocalCluster, as_completed, get_worker
 from analysis.sweeps.plan import Run
 from analysis.sweeps.runs import Finished, crashed, solve_run
 from cases.errors import InputError
-from cases.inputs import Inputs
+from cases.study.inputs import Inputs
 from opf.market import Chain
 
 _LOOPBACK = "127.0.0.1"

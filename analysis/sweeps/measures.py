@@ -12,8 +12,8 @@ import pandas as pd
 
 from analysis.sweeps.plan import Plan
 from cases.arrays import Floats
-from cases.result import Result, plain
-from cases.result_tables import hourly
+from cases.results.result import Result, plain
+from cases.results.tables import hourly
 from cases.study import Study
 
 COLUMNS = (

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.clearing import AC_SETTINGS, COMMON_SETTINGS, DC_SETTINGS, noting_unused_columns
-from cases.case import Case
+from analysis.clearing.run import AC_SETTINGS, COMMON_SETTINGS, DC_SETTINGS, noting_unused_columns
 from cases.errors import InputError, suggestion
-from cases.inputs import MARKET_TABLES, Inputs
+from cases.formats.case import Case
 from cases.limits import check_runs
-from cases.settings import SETTINGS, checked, one_or_many
 from cases.study import Study, build_study
+from cases.study.inputs import MARKET_TABLES, Inputs
+from cases.study.settings import SETTINGS, checked, one_or_many
 
 Run = Mapping[str, Any]
 """`lpf`, and a value on each other axis."""

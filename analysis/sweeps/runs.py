@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.clearing import clear_study, market_study
+from analysis.clearing.run import clear_study, market_study
 from analysis.running import described
 from analysis.sweeps.measures import Record, record_of
 from analysis.sweeps.plan import Run, run_inputs
 from cases.errors import InputError
-from cases.inputs import Inputs
-from cases.result import FORMAT_VERSION, Result
+from cases.results.result import FORMAT_VERSION, Result
+from cases.study.inputs import Inputs
 from opf.market import Chain
 
 

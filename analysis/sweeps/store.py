@@ -15,15 +15,15 @@ from pathlib import Path
 
 import locket
 
-from analysis.clearing import market_study
+from analysis.clearing.run import market_study
 from analysis.sweeps.measures import Record
 from analysis.sweeps.plan import run_inputs
 from analysis.sweeps.runs import read_about, read_tables
 from cases.errors import InputError
-from cases.folders import check_replaceable
-from cases.inputs import Inputs, gather
-from cases.result import Result
+from cases.results.folders import check_replaceable
+from cases.results.result import Result
 from cases.study import build_study
+from cases.study.inputs import Inputs, gather
 
 _DAMAGE = (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile)
 

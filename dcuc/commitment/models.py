@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.result import Progress
+from cases.results.result import Progress
 from dcuc.commitment.clock import Clock
 from dcuc.commitment.decomposition import Decomposition
 from dcuc.commitment.diagnosis import diagnose

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Floats, Ints
-from cases.commitment import Terms
 from cases.errors import InputError
 from cases.study import Study
+from cases.study.commitment import Terms
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Bools, Floats
-from cases.commitment import Terms
 from cases.study import Study
+from cases.study.commitment import Terms
 from dcuc.commitment.lines import Lines
 from dcuc.commitment.offers import block_offers
 from dcuc.commitment.ties import output_ties

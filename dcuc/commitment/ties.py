@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Bools, Floats, Ints
-from cases.commitment import Terms
 from cases.study import Study
+from cases.study.commitment import Terms
 
 
 @dataclass(frozen=True)

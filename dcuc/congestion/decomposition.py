@@ -13,7 +13,7 @@ import pandas as pd
 
 from cases.arrays import Floats, Ints
 from cases.errors import listing
-from cases.result import Progress, Result, no_progress
+from cases.results.result import Progress, Result, no_progress
 from cases.study import Study
 from dcuc.congestion.basis import ZERO_PRICE, ActiveSet, Basis, Response
 from dcuc.congestion.data import KINDS, PARTS, Data, market_data, owner_labels

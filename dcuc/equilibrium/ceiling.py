@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from cases.arrays import Floats
-from cases.discos import Resources
+from cases.study.discos import Resources
 from dcuc.equilibrium.game import Game, less_load
 from dcuc.market.clearing import solve_market
 from dcuc.programs.program import NoOptimum

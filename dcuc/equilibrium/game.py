@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cases.arrays import Floats, Ints
-from cases.bids import Bids, joined
-from cases.discos import Discos, Resources
 from cases.study import Study
+from cases.study.bids import Bids, joined
+from cases.study.discos import Discos, Resources
 from dcuc.market.clearing import Cleared, solve_market
 from dcuc.market.model import Market
 from dcuc.market.network import DcNetwork

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Bools, Floats
-from cases.result import Progress, Result, no_progress
+from cases.results.result import Progress, Result, no_progress
 from dcuc.equilibrium import complementarity
 from dcuc.equilibrium.ceiling import profit_ceiling
 from dcuc.equilibrium.game import LEAST_TOLERANCE, Game, Outcome

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Bools, Floats, Ints
-from cases.discos import Resources
+from cases.study.discos import Resources
 from dcuc.equilibrium.game import Game
 from dcuc.equilibrium.pivoting import NOISE, Data, Pivoting, Unfinished
 from dcuc.market.model import Market

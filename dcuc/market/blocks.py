@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats, Ints
-from cases.costs import Costs
 from cases.errors import InputError
 from cases.study import Study
+from cases.study.costs import Costs
 
 
 @dataclass(frozen=True)

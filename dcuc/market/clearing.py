@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from cases import result_tables
 from cases.errors import listing
-from cases.price_reference import reference_weights
-from cases.result import Progress, Result, no_progress
+from cases.results import tables as result_tables
+from cases.results.result import Progress, Result, no_progress
 from cases.study import Study
+from cases.study.price_reference import reference_weights
 from dcuc.market import diagnosis
 from dcuc.market.lazy import solve_lazily
 from dcuc.market.model import Market, Solution

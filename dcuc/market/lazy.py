@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cases.arrays import Floats
-from cases.result import Progress
+from cases.results.result import Progress
 from dcuc.market.model import Market, Solution
 from dcuc.market.reduced import Reduced, ShiftFactors
 from dcuc.programs.program import NoOptimum, Point, Program

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats
-from cases.result import Progress
+from cases.results.result import Progress
 from dcuc.market.model import Market, Solution
 from dcuc.programs.interior import solve_interior
 from dcuc.programs.polish import polished

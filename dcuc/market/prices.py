@@ -9,7 +9,7 @@ multipliers carried to the buses by minus their shift factors:
 import numpy as np
 
 from cases.arrays import Bools, Floats
-from cases.price_reference import reference_weights
+from cases.study.price_reference import reference_weights
 from dcuc.market.model import Market, Solution
 from dcuc.market.reduced import Reduced
 from dcuc.programs.multipliers import NEGLIGIBLE, Freedom

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import spsolve
 
 from cases.arrays import Floats
-from cases.network import Network
+from cases.study.network import Network
 
 # The pull of each bus toward the middle of its voltage range, as a per-unit admittance.
 _PULL_PU = 10.0

@@ -8,7 +8,7 @@ A polynomial enters the objective as it is. A piecewise-linear curve is a variab
 import numpy as np
 
 from cases.arrays import Floats, Ints
-from cases.costs import Costs
+from cases.study.costs import Costs
 from opf.elements.dispatch import Dispatch
 from opf.elements.market import Market, Outcome
 from opf.nlp.builder import Label

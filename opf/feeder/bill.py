@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Floats
-from cases.feeder.study import FeederStudy, Tariff
+from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.schedule import Schedule
 
 SIDES = ("up", "down")

@@ -16,7 +16,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from cases.arrays import Bools
-from cases.feeder.study import FeederStudy, Tariff
+from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.bill import SIDE_SIGN
 from opf.feeder.flexibility import Terms, linear
 from opf.feeder.sections import flow_range_kw

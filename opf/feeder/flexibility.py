@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from cases.feeder.study import FeederStudy
+from cases.study.feeder.study import FeederStudy
 from opf.feeder.schedule import Schedule
 from opf.feeder.sections import Pool
 

@@ -6,7 +6,7 @@ can jump, so a step that leaves a known bracket is replaced by bisection.
 """
 
 from cases.errors import InputError
-from cases.feeder.study import FeederStudy, Tariff
+from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.solve import Solution, solve_scheme
 from opf.feeder.solver import Solver
 

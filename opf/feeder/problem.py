@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from cases.arrays import Bools
-from cases.feeder.study import FeederStudy, Tariff
+from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.balance import Balance
 from opf.feeder.charges import Charges
 from opf.feeder.flexibility import Flexibility, linear

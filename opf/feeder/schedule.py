@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from cases.arrays import Floats, Ints
-from cases.feeder.study import FeederStudy
+from cases.study.feeder.study import FeederStudy
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from cases.arrays import Bools
-from cases.feeder.study import FeederStudy
+from cases.study.feeder.study import FeederStudy
 from opf.feeder.schedule import Schedule
 from opf.feeder.sections import flow_range_kw
 

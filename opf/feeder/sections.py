@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Bools, Floats, Ints
-from cases.feeder.study import FeederStudy
+from cases.study.feeder.study import FeederStudy
 
 
 @dataclass(frozen=True, eq=False)

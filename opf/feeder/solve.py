@@ -7,7 +7,7 @@ import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from cases.arrays import Bools
-from cases.feeder.study import FeederStudy, Tariff
+from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.bill import reserve_usage_kw, total_cost
 from opf.feeder.problem import Problem
 from opf.feeder.schedule import Schedule, joined

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cases.arrays import Ints
-from cases.result import Progress
+from cases.results.result import Progress
 from opf.nlp.problem import Point, Problem
 from opf.nlp.terms import NONE
 from opf.solving.certificate import Residuals, residuals

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cases.arrays import Bools, Ints
-from cases.result import Progress
+from cases.results.result import Progress
 from opf.nlp.problem import Point, Problem
 from opf.solving.certificate import row_excess, touched
 from opf.solving.ladder import Attempt, Job, Ladder

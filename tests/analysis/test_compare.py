@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import analysis
 from analysis.cli import app
-from cases.result import load_result
+from cases.results.result import load_result
 from tests.networks import polynomial, two_buses
 
 QUIET = pypower.ppoption(VERBOSE=0, OUT_ALL=0)

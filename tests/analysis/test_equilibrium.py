@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 from analysis import check, clear, equilibrium
 from analysis.cli import app
-from analysis.disco_tables import totals
+from analysis.discos.tables import totals
 from cases.errors import InputError
 from dcuc.equilibrium import find_equilibrium
 from tests.dcuc.disco_games import game_of, price_step, random_game

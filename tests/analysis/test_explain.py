@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 import analysis
 from analysis.cli import app
 from cases.errors import InputError
-from cases.result import load_result
+from cases.results.result import load_result
 
 
 def test_the_sweep_over_the_ratio(tmp_path):

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from analysis import check, feeder
 from analysis.cli import app
 from cases import InputError, load_result
-from cases.inputs import EXAMPLES
+from cases.study.inputs import EXAMPLES
 
 
 def small(**changes):

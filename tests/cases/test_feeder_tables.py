@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cases import InputError
-from cases.feeder.devices import Device
-from cases.feeder.reading import read_feeder
-from cases.inputs import Inputs
+from cases.study.feeder.devices import Device
+from cases.study.feeder.reading import read_feeder
+from cases.study.inputs import Inputs
 from tests.opf.feeder.random_feeders import phase_power
 
 LINES = "from,to,phases\n1,2,abc\n2,3,ab\n3,4,\n"

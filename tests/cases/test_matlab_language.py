@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cases.errors import InputError
-from cases.matlab import read_m, read_mat
+from cases.formats.matlab import read_m, read_mat
 
 START = """function mpc = small
 mpc.version = '2'; mpc.baseMVA = 100;

@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-import cases.result
+import cases.results.result
 from analysis import check, clear
 from cases import InputError, load_result
 from tests.networks import random_study
@@ -44,7 +44,7 @@ def test_a_failed_write_leaves_the_earlier_result(tmp_path, monkeypatch, fault, 
     def failing(table, path):
         raise fault
 
-    monkeypatch.setattr(cases.result, "write_table", failing)
+    monkeypatch.setattr(cases.results.result, "write_table", failing)
     with pytest.raises(seen):
         clear("case14", out=tmp_path / "day", report=False)
     assert load_result(tmp_path / "day").objective == first.objective

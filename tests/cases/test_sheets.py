@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from cases import limits
 from cases.errors import InputError
-from cases.sheets import read_sheet, read_table, write_table
+from cases.formats.sheets import read_sheet, read_table, write_table
 
 CLEAN = "hour,scale,30\n1,0.5,1234.5\n2,1.125,-7\n"
 VALUES = {"hour": [1, 2], "scale": [0.5, 1.125], "30": [1234.5, -7]}

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from cases.errors import InputError
-from cases.sheets import read_sheet
+from cases.formats.sheets import read_sheet
 
 
 def timeline(source=None, **columns):

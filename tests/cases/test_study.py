@@ -11,7 +11,7 @@ from pypower.api import savecase
 
 from analysis import example
 from cases import InputError, load_study
-from cases.matlab import write_m, write_mat
+from cases.formats.matlab import write_m, write_mat
 from tests.networks import nine_buses, piecewise, polynomial, two_buses
 
 TWO_HOURS = pd.DataFrame({"scale": [0.5, 1]})

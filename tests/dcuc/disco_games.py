@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from cases.discos import read_discos
 from cases.study import load_study
+from cases.study.discos import read_discos
 from dcuc.equilibrium import Game
 from dcuc.market import DcNetwork
 from dcuc.market.clearing import solve_market

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases.inputs import EXAMPLES
-from cases.matlab import read_m
+from cases.formats.matlab import read_m
+from cases.study.inputs import EXAMPLES
 from dcuc.equilibrium import METHODS, find_equilibrium
 from dcuc.equilibrium.ceiling import profit_ceiling
 from dcuc.equilibrium.horizon import horizons

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from cases.feeder.devices import KINDS, Device
-from cases.feeder.network import Line, radial_network
-from cases.feeder.study import Feeder, FeederStudy, Metering, Tariff
+from cases.study.feeder.devices import KINDS, Device
+from cases.study.feeder.network import Line, radial_network
+from cases.study.feeder.study import Feeder, FeederStudy, Metering, Tariff
 
 
 def random_study(seed, basis="capacity", padding=False, periods=3, limits=True):

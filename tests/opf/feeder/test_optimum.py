@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cases.feeder.devices import Device
-from cases.feeder.network import Line, radial_network
-from cases.feeder.study import Feeder, FeederStudy, Metering, Tariff
+from cases.study.feeder.devices import Device
+from cases.study.feeder.network import Line, radial_network
+from cases.study.feeder.study import Feeder, FeederStudy, Metering, Tariff
 from opf.feeder import charges
 from opf.feeder.bill import reserve_usage_kw, total_cost
 from opf.feeder.sections import flow_range_kw, sections

@@ -1,0 +1,1 @@
+"""`clear`: the day-ahead market over the horizon."""

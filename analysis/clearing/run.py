@@ -1,0 +1,110 @@
+"""`clear`: the day-ahead market over the study's horizon."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from analysis.clearing.settlement import settled
+from analysis.running import Out, run
+from cases.errors import InputError, listing
+from cases.results.result import Progress, Result, no_progress
+from cases.study import Study, build_study
+from cases.study.inputs import MARKET_TABLES, Inputs, gather
+
+if TYPE_CHECKING:
+    from opf.market import Chain
+
+COMMON_SETTINGS = ("step_hours", "load_scale", "model", "lpf", "reference_bus")
+AC_SETTINGS = ("reactive_cost", "circle", "method", "ipopt")
+DC_SETTINGS = ("losses",)
+_NEGATIVE_PRICE = -1e-4
+_COMMITMENT_COLUMNS = (
+    *("min_up_h", "min_down_h", "initial_h"),
+    *("spin_mw", "quick_start_mw", "must_run"),
+)
+
+
+def clear(
+    study: Any,
+    *,
+    out: Out = None,
+    report: bool = True,
+    progress: Progress | None = None,
+    **tables_and_settings: Any,
+) -> Result:
+    """Clear the market: minimise cost less the bids' benefit over the horizon.
+
+    `study` is anything that `load_study` takes. The tables are `profile`, `availability`, `offers`,
+    `shifting_bids`, `demand_bids` and `units`. The settings are `model` ("ac" or "dc"), `lpf`,
+    `reference_bus`, `step_hours` and `load_scale`; in AC `reactive_cost`, `circle`, `method` and
+    `ipopt`; and in DC `losses`. With `out`, the result folder is written there.
+    """
+
+    def solve() -> Result:
+        inputs = gather(study, **tables_and_settings)
+        return clear_study(market_study(inputs), progress or no_progress)
+
+    return run("clear", solve, out, report)
+
+
+def market_study(inputs: Inputs) -> Study:
+    """The study that `clear` solves, in the model that the settings name."""
+    model = inputs.settings.get("model", "ac")
+    if isinstance(inputs.settings.get("lpf"), list):
+        raise InputError("lpf: clear takes one value; run a list of them with sweep")
+    own = AC_SETTINGS if model == "ac" else DC_SETTINGS
+    names = (*MARKET_TABLES, *COMMON_SETTINGS, *own)
+    return noting_unused_columns(build_study(inputs.used_by(f"the {model.upper()} market", names)))
+
+
+def noting_unused_columns(study: Study) -> Study:
+    """`study` with a note of what its `units` table says, and a market does not read."""
+    units = study.inputs.tables.get("units")
+    if not isinstance(units, pd.DataFrame):
+        return study
+    given = [name for name in units if units[name].fillna(0).any()]
+    notes = []
+    if unused := [name for name in _COMMITMENT_COLUMNS if name in given]:
+        notes.append(f"Columns of units that only commit uses: {', '.join(unused)}.")
+    if "smax_mva" in given and not study.settings.get("circle"):
+        notes.append("The column smax_mva of units applies only in AC, with --circle.")
+    return replace(study, notes=(*study.notes, *notes))
+
+
+def clear_study(
+    study: Study, progress: Progress = no_progress, chain: "Chain | None" = None
+) -> Result:
+    if study.settings.get("model") == "dc":
+        from dcuc.market import clear_dc
+
+        result = clear_dc(study, progress)
+    else:
+        from opf.market import clear_ac
+
+        result = clear_ac(study, progress, chain)
+    return completed(study, result)
+
+
+def completed(study: Study, result: Result) -> Result:
+    """A model's result with what both models share: the study's notes, and the settlement."""
+    shared = {
+        "periods": study.periods,
+        "step_hours": study.step_hours,
+        "notes": [*study.notes, *result.summary.get("notes", ()), *_burning(study, result)],
+    }
+    result = replace(result, summary={**result.summary, **shared})
+    return settled(study, result) if result.solved else result
+
+
+def _burning(study: Study, result: Result) -> list[str]:
+    """A note where losses earn money: even small networks then have several optima."""
+    modelled = result.summary.get("model") == "ac" or study.settings.get("losses")
+    if not (result.solved and modelled and study.network.branches.r_pu.any()):
+        return []
+    hours = result.buses.loc[result.buses["lmp_p"] < _NEGATIVE_PRICE, "hour"].unique()
+    note = (
+        f"Prices are negative in hour {listing(hours, 5)}, so losses earn money. The optimality "
+        "conditions hold, but another dispatch may meet them too, at a lower cost."
+    )
+    return [note] if len(hours) else []

@@ -1,0 +1,1 @@
+"""`commit`: unit commitment with load shifting and non-negative prices."""

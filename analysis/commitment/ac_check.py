@@ -1,0 +1,155 @@
+"""`--ac-check`: the committed schedule, cleared in the AC model.
+
+Commitment and loads are fixed, and the dispatch is free again: the pricing LP with AC physics and
+the case's own cost curves. Every difference is AC less DC.
+"""
+
+from dataclasses import fields, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.clearing.run import clear_study
+from cases.errors import listing
+from cases.results.result import Progress, Result
+from cases.results.tables import hourly, long_table
+from cases.study import Study
+from cases.study.costs import Costs
+from cases.study.horizon import Horizon
+from dcuc.commitment import Clock, Outcome, Schedule
+
+
+def ac_check(
+    outcome: Outcome, clock: Clock, progress: Progress
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """The summary's `ac_check`, and the tables `ac_hours`, `ac_buses` and any `ac_diagnosis`."""
+    schedule, duals = outcome.priced
+    study, dc = schedule.system.study, duals.prices.lmp
+    lmp, vm, losses = np.full(dc.shape, np.nan), np.full(dc.shape, np.nan), np.full(len(dc), np.nan)
+    status, faults = np.full(len(dc), "not run", dtype=object), []
+    pending = _linked_hours(schedule)
+    while pending and clock.left:
+        hours = pending.pop(0)
+        progress("Clearing in AC", int((status != "not run").sum()), len(dc))
+        part = committed_study(schedule, hours)
+        result = clear_study(part)
+        if not result.solved and part.periods > 1:  # so that only the hours at fault are blamed
+            pending[:0] = [slice(hour, hour + 1) for hour in range(hours.start, hours.stop)]
+            continue
+        status[hours] = result.status
+        if result.solved:
+            lmp[hours], vm[hours] = (
+                hourly(part, result.tables, "buses", c) for c in ("lmp_p", "vm_pu")
+            )
+            supply = hourly(part, result.tables, "generators", "p_mw")
+            losses[hours] = supply.sum(axis=1) - part.fixed_mw.sum(axis=1)
+        else:
+            faults.append(_faults(result, hours))
+    difference = lmp - dc
+    by_hour = {"status": status.astype(str), "losses_mw": losses, "min_lmp_ac": lmp.min(axis=1)}
+    by_hour["largest_difference"] = np.abs(difference).max(axis=1)
+    columns = {"lmp_dc": dc, "lmp_ac": lmp, "difference": difference, "vm_pu": vm}
+    tables = {
+        "ac_hours": pd.DataFrame({"hour": np.arange(len(dc)) + 1, **by_hour}),
+        "ac_buses": long_table(len(dc), bus=study.network.buses.numbers, **columns),
+    }
+    if faults:
+        tables["ac_diagnosis"] = pd.concat(faults, ignore_index=True)
+    return _summary(tables), tables
+
+
+def committed_study(schedule: Schedule, hours: slice) -> Study:
+    """These periods of the study, with the schedule's loads and only its running units."""
+    study, low = schedule.system.study, schedule.system.terms.low_mw
+    generators, on = study.generators, schedule.on[hours]
+    running = np.asarray(on.any(axis=0))
+    costs = generators.costs
+    held = replace(
+        generators,
+        p_min_mw=np.where(on, generators.p_min_mw[hours], 0.0),
+        p_max_mw=np.where(schedule.free, generators.p_max_mw, schedule.on * low)[hours],
+        q_min_mvar=np.where(running, generators.q_min_mvar, 0.0),
+        q_max_mvar=np.where(running, generators.q_max_mvar, 0.0),
+        upper_curve=_of_running(generators.upper_curve, running),
+        lower_curve=_of_running(generators.lower_curve, running),
+        costs=_in_hours(costs, hours),
+        q_costs=generators.q_costs and _in_hours(generators.q_costs, hours),
+    )
+    # Ramps from the hour before are honoured at its scheduled output, for units that stay on.
+    before_mw = schedule.p_mw[hours.start - 1] if hours.start else study.units.initial_mw
+    stays_on = on[0] & ~schedule.started[hours.start]
+    units = replace(study.units, initial_mw=np.where(stays_on, before_mw, np.nan))
+    fixed_mw = study.fixed_mw[hours]
+    q_per_p = np.divide(study.fixed_mvar[hours], fixed_mw, 0 * fixed_mw, where=fixed_mw != 0)
+    hourly_bids = {name: getattr(study.bids, name)[hours] for name in _HOURLY_BID_FIELDS}
+    return replace(
+        study,
+        inputs=replace(study.inputs, settings={"model": "ac"}),
+        horizon=Horizon(len(on), study.step_hours),
+        fixed_mw=fixed_mw + schedule.moved_mw[hours],
+        fixed_mvar=study.fixed_mvar[hours] + q_per_p * schedule.moved_mw[hours],
+        generators=held,
+        units=units,
+        bids=replace(study.bids, **hourly_bids),
+    )
+
+
+_HOURLY_BID_FIELDS = ("price", "slope", "max_mw", "share", "taken_mw")
+
+
+def _linked_hours(schedule: Schedule) -> list[slice]:
+    """Hours are cleared together while a ramp can bind between them and no unit switches.
+
+    The AC model has one set of reactive limits for its horizon, so a switch must end a run.
+    """
+    ties, periods = schedule.system.ties, len(schedule.on)
+    ramps = ~ties.is_equality & schedule.on[ties.hour, ties.unit]
+    linked = np.isin(np.arange(periods), ties.hour[ramps])
+    linked &= ~(schedule.started | schedule.stopped).any(axis=1)
+    starts = [0, *(np.flatnonzero(~linked[1:]) + 1).tolist(), periods]
+    return [slice(first, end) for first, end in pairwise(starts)]
+
+
+def _in_hours(costs: Costs, hours: slice) -> Costs:
+    parts = {name: getattr(costs, name)[hours] for name in ("coefficients", "slope", "intercept")}
+    return replace(costs, **parts)
+
+
+def _of_running(curve: Any, running: np.ndarray) -> Any:
+    kept = running[curve.units]
+    return replace(curve, **{part.name: getattr(curve, part.name)[kept] for part in fields(curve)})
+
+
+def _faults(result: Result, hours: slice) -> pd.DataFrame:
+    table = result.tables.get("diagnosis", pd.DataFrame())
+    return table.assign(hour=table["hour"] + hours.start) if len(table) else table
+
+
+def _summary(tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    hours, buses = tables["ac_hours"], tables["ac_buses"].dropna(subset="difference")
+    found: dict[str, Any] = {
+        f"{status.replace(' ', '_')}_hours": hours["hour"][hours["status"] == status].tolist()
+        for status in ("infeasible", "failed", "not run")
+    }
+    found["negative_hours"] = hours["hour"][hours["min_lmp_ac"] < -1e-3].tolist()
+    words = [
+        f"{says} in hour {listing(found[name], 24)}."
+        for name, says in (
+            ("infeasible_hours", "In AC the schedule is infeasible"),
+            ("failed_hours", "The AC solver did not converge"),
+            ("not_run_hours", "No time was left to clear in AC"),
+            ("negative_hours", "An AC price is negative"),
+        )
+        if found[name]
+    ]
+    if len(buses):
+        size = buses["difference"].abs()
+        worst = buses.loc[size.idxmax()]
+        found |= {"mean_difference": size.mean(), "largest_difference": size.max()}
+        words.append(
+            f"AC prices differ from DC by {size.mean():.2f} on average, and by "
+            f"{worst['difference']:+.2f} at bus {worst['bus']:.0f} in hour {worst['hour']:.0f}."
+        )
+    return found | {"finding": " ".join(words)}

@@ -1,0 +1,221 @@
+"""`commit`: unit commitment on the DC network, with load shifting and non-negative prices."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from analysis.checks.commit import conditions
+from analysis.clearing.settlement import settled
+from analysis.commitment.tables import comparison, figures, schedule_tables
+from analysis.running import Out, run
+from cases.errors import InputError, listing
+from cases.results.result import Progress, Result, no_progress
+from cases.study import build_study
+from cases.study.commitment import commitment_terms
+from cases.study.inputs import Inputs, gather
+from cases.study.settings import checked, choice
+from dcuc.commitment import Clock, Options, Outcome, Schedule, System, solve_models
+
+TABLES = ("profile", "availability", "offers", "units", "reserves", "shiftable_loads")
+DEFAULTS: dict[str, Any] = {
+    "gap": 0.001,
+    "segments": 4,
+    "solver": "highs",
+    "method": "prices-first",
+}
+SETTINGS = (*DEFAULTS, "shift_penalty", "nonnegative", "time_limit", "price_ranges", "ac_check")
+SETTINGS += ("step_hours", "load_scale")
+
+
+def commit(
+    study: Any,
+    *,
+    out: Out = None,
+    report: bool = True,
+    progress: Progress | None = None,
+    **tables_and_settings: Any,
+) -> Result:
+    """Commit and dispatch units at least cost, and price the schedule.
+
+    `study` is anything that `load_study` takes. The tables are `profile`, `availability`, `offers`,
+    `units`, `reserves` and `shiftable_loads`. `shift_penalty` (one, or a list) lets loads move, and
+    `nonnegative` keeps every price at or above zero. The other settings are `gap`, `time_limit`,
+    `segments`, `price_ranges`, `ac_check`, `method`, `solver`, `step_hours` and `load_scale`.
+    At the time limit, or on Ctrl-C, the result is the best valid schedule so far.
+    """
+    started, interrupted = time.perf_counter(), threading.Event()
+
+    def solve() -> Result:
+        inputs = gather(study, **tables_and_settings).used_by("commit", (*TABLES, *SETTINGS))
+        limit = inputs.settings.get("time_limit", math.inf)
+        # Starting Python, the final check and the report count against the limit too.
+        closing = min(0.5 * limit, 7.0) if out is not None and report else min(0.3 * limit, 3.0)
+        clock = Clock(started + limit - closing, interrupted)
+        return _committed(inputs, clock, progress or no_progress)
+
+    with _stopping_on_ctrl_c(interrupted):
+        return run("commit", solve, out, report)
+
+
+@contextmanager
+def _stopping_on_ctrl_c(interrupted: threading.Event) -> Iterator[None]:
+    """The first Ctrl-C ends the search; a second one interrupts as usual."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(*_: Any) -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        interrupted.set()
+
+    previous = signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous or signal.default_int_handler)
+
+
+def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
+    study, terms = commitment_terms(build_study(inputs))
+    settings = DEFAULTS | dict(inputs.settings)
+    options = _options(settings, "shiftable_loads" in inputs.tables)
+    system = System(study, terms, settings["segments"])
+    share = 1 - 0.1 * bool(settings.get("price_ranges")) - 0.25 * bool(settings.get("ac_check"))
+    plain, *others = solve_models(system, options, clock.share(share), progress)
+    outcome = [plain, *others][-1]
+    summary: dict[str, Any] = {
+        "status": outcome.status,
+        "model": outcome.model,
+        "periods": study.periods,
+        "step_hours": study.step_hours,
+        "interrupted": clock.interrupted.is_set(),
+        "settings": {name: settings[name] for name in DEFAULTS},
+        "notes": list(study.notes),
+    }
+    last = [one for one in others if one.penalty == outcome.penalty]
+    compared = {"models": comparison([plain, *last], plain)}
+    if len(options.penalties) > 1:
+        fullest = [one for one in others if one.model == outcome.model]
+        compared["penalties"] = comparison(fullest, plain)
+    if outcome.schedule is None:
+        faults = {} if outcome.faults is None else {"diagnosis": outcome.faults}
+        return Result(summary | {"message": outcome.message}, faults | compared, study.inputs)
+
+    progress("Pricing", 0, 0)
+    _require_no_invented_limit(outcome.schedule)
+    ranges = None
+    if settings.get("price_ranges"):
+        duals = outcome.priced[1]
+        ranges = (duals.nonnegative() if options.nonnegative else duals).ranges(clock)
+        if np.isnan(ranges).any():
+            summary["notes"].append("Some price ranges are blank: no time was left for them.")
+    tables = schedule_tables(outcome, plain, ranges) | compared
+    summary |= _totals(outcome)
+    summary["notes"] += _notes(outcome, summary, settings)
+    if settings.get("ac_check"):
+        from analysis.commitment.ac_check import ac_check
+
+        summary["ac_check"], ac_tables = ac_check(outcome, clock, progress)
+        tables |= ac_tables
+    return _proved(settled(study, Result(summary, tables, study.inputs)))
+
+
+def _options(settings: dict[str, Any], has_shiftable_loads: bool) -> Options:
+    penalties = np.atleast_1d(settings.get("shift_penalty", [])).tolist()
+    if penalties and not has_shiftable_loads:
+        raise InputError(
+            "--shift-penalty: the study has no shiftable_loads table (bus, up_mw, down_mw) "
+            "to say which loads may move"
+        )
+    return Options(
+        penalties=tuple(dict.fromkeys(reversed(penalties)))[::-1],
+        nonnegative=settings.get("nonnegative", False),
+        gap=settings["gap"],
+        method=checked("method", settings["method"], "--method", choice("prices-first", "kkt")),
+        solver=settings["solver"].lower(),
+    )
+
+
+def _require_no_invented_limit(schedule: Schedule) -> None:
+    """A unit with no limit is given one out of reach. If it gets there, the cost has no floor."""
+    terms, generators = schedule.system.terms, schedule.system.study.generators
+    for used, stated in ((terms.low_mw, generators.p_min_mw), (terms.high_mw, generators.p_max_mw)):
+        reached = (used != stated) & (np.abs(schedule.p_mw - used) < 1e-3)
+        if reached.any():
+            bus = schedule.system.study.network.buses.numbers[generators.bus[reached.any(axis=0)]]
+            raise InputError(
+                f"{schedule.system.study.case.source}: the unit at bus {listing(bus)} trades "
+                "without limit; give it a finite PMIN and PMAX"
+            )
+
+
+def _totals(outcome: Outcome) -> dict[str, Any]:
+    schedule, duals = outcome.priced
+    study, row = schedule.system.study, figures(outcome)
+    true_cost = schedule.on * study.generators.costs.value(schedule.p_mw)
+    switching = float(schedule.switching_cost.sum())
+    found = {name: row[name] for name in ("objective", "gap", "shifted_mwh", "min_lmp", "wind_mwh")}
+    return found | {
+        "bound": outcome.bound,
+        "shift_penalty": outcome.penalty,
+        "parts": {
+            "generation_cost": row["operating_cost"] - switching,
+            "switching_cost": switching,
+            "penalty_cost": row["penalty_cost"],
+        },
+        "approximation_error": study.step_hours * (schedule.running_cost - true_cost).sum(),
+        "reserve_redispatch_cost": study.step_hours * duals.prices.excess[duals.prices.unmet].sum(),
+        **outcome.details,
+    }
+
+
+def _notes(outcome: Outcome, summary: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
+    duals = outcome.priced[1]
+    if outcome.status == "feasible":
+        why = "Interrupted" if summary["interrupted"] else "The search stopped"
+        how_far = (
+            f"at most {outcome.gap:.3%} above" if outcome.gap < math.inf else "not proved near"
+        )
+        more = "" if summary["interrupted"] else " A longer --time-limit may narrow that."
+        yield f"{why} short of the gap asked for: the cost is {how_far} the optimum.{more}"
+    if abs(error := summary["approximation_error"]) > 1e-7 * max(abs(outcome.objective), 1):
+        yield (
+            f"Polynomial costs were cut into {settings['segments']} pieces, which overstates this "
+            f"schedule's cost by {error:,.2f}. Prices follow the pieces; see --segments."
+        )
+    if duals.prices.unmet.any():
+        hours = np.flatnonzero(duals.prices.unmet) + 1
+        yield (
+            f"Reserve holds cheaper units back in hour {listing(hours)}"
+            f", at a cost of {summary['reserve_redispatch_cost']:,.2f} that prices leave out."
+        )
+    if not duals.unique.all():
+        see = (
+            "lmp_low and lmp_high in buses.csv"
+            if settings.get("price_ranges")
+            else "--price-ranges"
+        )
+        hours = np.flatnonzero(~duals.unique.all(axis=1)) + 1
+        yield f"Some prices are not unique in hour {listing(hours)}; see {see}."
+
+
+def _proved(result: Result) -> Result:
+    """`result` with its residuals, or a failure if the tables do not bear it out."""
+    tests = list(conditions(result))
+    summary = result.summary | {"residuals": {test.condition: test.residual for test in tests}}
+    if failed := [test for test in tests if not test.passed]:
+        message = (
+            f'the solver\'s schedule fails the check "{failed[0].condition}" by '
+            f"{failed[0].residual:.3g} {failed[0].where}. Look for extreme values in the study"
+        )
+        summary |= {"status": "failed", "objective": None, "message": message}
+        return Result(summary, {}, result.inputs)
+    return replace(result, summary=summary)

@@ -1,0 +1,1 @@
+"""`compare`: AC prices beside DC prices."""

@@ -1,0 +1,1 @@
+"""`explain`: the causes of congestion prices."""

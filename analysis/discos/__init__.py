@@ -1,0 +1,1 @@
+"""`equilibrium`: the distribution companies' game."""

@@ -1,0 +1,42 @@
+"""`feeder`: a three-phase feeder's flexible devices, scheduled under each tariff scheme."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from analysis.feeders.schemes import compare_schemes
+from analysis.running import Out, run
+from cases.results.result import Progress, Result, no_progress
+from cases.study.feeder.reading import read_feeder
+from cases.study.inputs import Inputs, gather
+
+__all__ = ["feeder"]
+
+
+def feeder(
+    study: Any = None,
+    *,
+    network: str | os.PathLike[str] | None = None,
+    out: Out = None,
+    report: bool = True,
+    progress: Progress | None = None,
+    **tables_and_settings: Any,
+) -> Result:
+    """Schedule a radial feeder's flexible loads and renewables at least cost, under each scheme.
+
+    `study` is a study folder, a bundled example or an OpenDSS master file; it may be left out if
+    the keywords give every part. `network` is an OpenDSS master file. The tables are `lines`,
+    `devices`, `profiles` and `tariff`. The settings are `reserve_basis` ("capacity" or "energy"),
+    `step_hours`, `period_hours`, `real_time`, `revenue_neutral`, `substation`, `solver` and
+    `time_limit`. With `out`, the result folder is written there.
+    """
+
+    def solve() -> Result:
+        nothing = Inputs(Path(network or "feeder").stem, None, {}, {})
+        inputs = gather(nothing if study is None else study, **tables_and_settings)
+        if network is not None:
+            inputs = replace(inputs, case=Path(network))
+        return compare_schemes(read_feeder(inputs), progress or no_progress)
+
+    return run("feeder", solve, out, report)

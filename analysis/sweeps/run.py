@@ -1,0 +1,108 @@
+"""`sweep`: a batch of markets over the load participation factor and other settings."""
+
+import os
+import time
+from collections import Counter
+from contextlib import closing, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from analysis.clearing.run import market_study
+from analysis.running import Out, described, report_html
+from analysis.sweeps.batch import solve_all
+from analysis.sweeps.measures import Record, sweep_tables
+from analysis.sweeps.plan import AXES, Plan, make_plan, run_inputs, run_key, study_key
+from analysis.sweeps.store import Store
+from cases.errors import InputError, suggestion
+from cases.results.result import Progress, Result, load_result, no_progress
+from cases.study.inputs import gather
+from cases.study.settings import checked, whole
+from opf.market import checked_job
+
+
+def sweep(
+    study: Any,
+    *,
+    out: Out = None,
+    report: bool = True,
+    progress: Progress | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    **tables_and_settings: Any,
+) -> Result:
+    """Clear the market once for each `lpf`, crossed with the other axes.
+
+    It takes the tables and settings of `clear`, with `lpf` as a list. `bus`, `price` and `slope`
+    make or change the bids. `vary` maps `model`, `price`, `slope`, `reactive_cost` or `load_scale`
+    to a list of values, and `each_bus` and `each_day` add those axes.
+
+    With `out`, each run is stored there as it ends, and the same call goes on from what is stored.
+    `workers` is the size of a local cluster; `scheduler` is a Dask address or `Client`.
+    """
+    started, progress = time.perf_counter(), progress or no_progress
+    if workers is not None:
+        workers = checked("workers", workers, "--workers", whole(1))
+        if scheduler is not None:
+            raise InputError("--workers sizes a local cluster, so it does not go with --scheduler")
+    plan = make_plan(gather(study, **tables_and_settings))
+    # Bad input stops the sweep here, and does not fill every row.
+    checked_job(market_study(run_inputs(plan.base, plan.runs[0])))
+    shared = study_key(plan.base)
+    keys = [run_key(shared, run) for run in plan.runs]
+    store = None if out is None else Store(Path(out))
+
+    with store.claimed(shared, plan.base) if store else nullcontext():
+        records = {key: found for key in keys if store and (found := store.record(key))}
+        resumed = len(records)
+        chains = [[r for r in chain if run_key(shared, r) not in records] for chain in plan.chains]
+        progress("Runs", resumed, len(keys))
+        with closing(solve_all(plan.base, chains, workers, scheduler)) as finishing:
+            for run, finished in finishing:
+                if store and finished.packed:
+                    store.put(run_key(shared, run), finished.packed)
+                records[run_key(shared, run)] = finished.record
+                progress("Runs", len(records), len(keys))
+        result = described("sweep", _result(plan, keys, records, resumed), started)
+        if store:
+            store.publish(result, report_html(result) if report else None)
+            result = replace(result, folder=store.folder)
+    return result
+
+
+def load_run(sweep: Result | str | os.PathLike[str], run: str | None = None, **axes: Any) -> Result:
+    """The full result of one run: by its `run` key, or by its settings, such as `lpf=0.04`."""
+    folder = sweep.folder if isinstance(sweep, Result) else Path(sweep)
+    if folder is None:
+        raise InputError("this sweep kept no runs; give it `out`, a folder to store them in")
+    if run is None:
+        table = (sweep if isinstance(sweep, Result) else load_result(folder)).tables["sweep"]
+        known = [name for name in AXES if name in table]
+        for name, value in axes.items():
+            if name not in known:
+                raise InputError(
+                    f'{folder}: the sweep has no axis "{name}"; {suggestion(name, known)}'
+                )
+            table = table[table[name] == value]
+        if len(table) != 1:
+            raise InputError(f"{folder}: {len(table)} runs match; name one by {', '.join(known)}")
+        run = table["run"].iloc[0]
+    return Store(folder).load(str(run))
+
+
+def _result(plan: Plan, keys: list[str], records: dict[str, Record], resumed: int) -> Result:
+    tables = sweep_tables(plan, keys, [records[key] for key in keys])
+    table = tables["sweep"]
+    unsolved = table[table["status"] != "optimal"]
+    summary: dict[str, Any] = {
+        "status": "feasible" if len(unsolved) else "optimal",
+        "runs": dict(Counter(table["status"])),
+        "runs_resumed": resumed,
+    }
+    if len(unsolved):
+        first = f"The first, at LPF {unsolved['lpf'].iloc[0]:g}: {unsolved['message'].iloc[0]}"
+        summary["notes"] = [f"{len(unsolved)} of {len(table)} runs have no solution. {first}"]
+    if len(unsolved) == len(table):
+        status = "infeasible" if (table["status"] == "infeasible").all() else "failed"
+        summary |= {"status": status, "message": summary.pop("notes")[0]}
+    return Result(summary, tables, plan.inputs)

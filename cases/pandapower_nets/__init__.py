@@ -1,6 +1,0 @@
-"""pandapower nets, in and out. Importing this imports pandapower, which is slow."""
-
-from cases.pandapower_nets.conversion import case_from_net
-from cases.pandapower_nets.results import write_results
-
-__all__ = ["case_from_net", "write_results"]

@@ -1,8 +1,0 @@
-"""Tables as people save them, and tables as results store them."""
-
-from cases.sheets.decoding import read_text
-from cases.sheets.sheet import Sheet, read_sheet
-from cases.sheets.stored import read_table, write_table
-from cases.sheets.timeline import Timeline
-
-__all__ = ["Sheet", "Timeline", "read_sheet", "read_table", "read_text", "write_table"]

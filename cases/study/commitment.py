@@ -1,0 +1,164 @@
+"""What unit commitment reads of a study: `reserves`, `shiftable_loads`, and the units' rules."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Bools, Floats, Ints
+from cases.errors import InputError, listing
+from cases.formats.sheets import read_sheet
+from cases.study.loading import Study
+from cases.study.references import bus_column
+
+_UNLIMITED_MW = 1e6
+
+
+@dataclass(frozen=True)
+class ShiftableLoads:
+    bus: Ints
+    up_mw: Floats
+    """(period, load), as is `down_mw`, which is never more than the load itself."""
+    down_mw: Floats
+
+
+@dataclass(frozen=True)
+class Terms:
+    """One value for each generator, or one for each (period, generator). Times are in periods."""
+
+    is_committed: Bools
+    """False for what is always on: wind and sun, dispatchable loads, condensers, DC lines."""
+    was_on: Bools
+    min_up: Ints
+    min_down: Ints
+    held_on: Bools
+    """(period, generator): what the initial state or `must_run` leaves no choice about."""
+    held_off: Bools
+    starts_at_minimum: Bools
+    """It has a ramp limit, so it runs at PMIN in its first period on and in its last."""
+    low_mw: Floats
+    """(period, generator) PMIN and PMAX. Where there is no limit, a figure out of reach."""
+    high_mw: Floats
+    spin_mw: Floats
+    quick_start_mw: Floats
+    spinning_mw: Floats
+    """The requirement in each period. Operating reserve includes spinning reserve."""
+    operating_mw: Floats
+    shiftable: ShiftableLoads
+
+
+def commitment_terms(study: Study) -> tuple[Study, Terms]:
+    """The terms, and the study with its two further tables as they were understood."""
+    generators, units, step = study.generators, study.units, study.step_hours
+    understood: dict[str, pd.DataFrame] = {}
+    spinning, operating = _reserves(study, understood)
+    shiftable = _shiftable_loads(study, understood)
+    low, high = _finite_limits(study, shiftable.up_mw.sum(axis=1) + spinning + operating)
+    committed = ~generators.has_availability & ~generators.is_terminal
+    committed &= (low[0] >= 0) & (high[0] > 0)
+    ramped = committed & ~(np.isnan(units.ramp_up_mw_per_h) & np.isnan(units.ramp_down_mw_per_h))
+    idle = np.isnan(units.initial_h) & (units.initial_mw == 0) & (low[0] > 0)
+    was_on = ~committed | ~((units.initial_h < 0) | idle)
+
+    def periods(hours: Floats) -> Ints:
+        whole = np.ceil(np.nan_to_num(hours) / step - 1e-9)
+        return np.clip(whole, 0, study.periods).astype(np.int64)
+
+    hour = np.arange(study.periods)[:, None]
+    held_on = ~committed | units.must_run
+    held_on = held_on | was_on & (hour < periods(units.min_up_h - units.initial_h))
+    held_on[0] |= ramped & was_on & (units.initial_mw > low[0] + 1e-9)
+    held_off = ~was_on & (hour < periods(units.min_down_h + units.initial_h))
+    outside = (units.initial_mw < low[0]) | (units.initial_mw > high[0])
+    for wrong, cause in (
+        (
+            ~was_on & (units.initial_mw > 0),
+            "initial_h says that it is off, but initial_mw is not 0",
+        ),
+        (ramped & was_on & outside, "it is on, but initial_mw is outside PMIN to PMAX"),
+        ((held_on & held_off).any(axis=0), "it must run, but min_down_h keeps it off at first"),
+    ):
+        if wrong.any():
+            raise InputError(f"units, gen {generators.rows[np.argmax(wrong)] + 1}: {cause}")
+
+    notes = list(study.notes)
+    timed = (units.min_up_h > step) | (units.min_down_h > step) | (units.initial_h < 0)
+    if (moot := ~committed & (timed | (units.quick_start_mw > 0))).any():
+        notes.append(
+            f"Gen {listing(generators.rows[np.flatnonzero(moot)] + 1)}: never committed, so "
+            "minimum times, initial_h and quick_start_mw do not apply."
+        )
+    terms = Terms(
+        is_committed=committed,
+        was_on=was_on,
+        min_up=np.maximum(periods(units.min_up_h), 1),
+        min_down=np.maximum(periods(units.min_down_h), 1),
+        held_on=held_on,
+        held_off=held_off,
+        starts_at_minimum=ramped,
+        low_mw=low,
+        high_mw=high,
+        spin_mw=np.where(np.isnan(units.spin_mw), np.where(committed, np.inf, 0), units.spin_mw),
+        quick_start_mw=committed * np.minimum(np.nan_to_num(units.quick_start_mw), high[0]),
+        spinning_mw=spinning,
+        operating_mw=operating,
+        shiftable=shiftable,
+    )
+    return replace(study, inputs=study.inputs.with_tables(**understood), notes=tuple(notes)), terms
+
+
+def _reserves(study: Study, understood: dict[str, pd.DataFrame]) -> tuple[Floats, Floats]:
+    if "reserves" not in study.inputs.tables:
+        return np.zeros(study.periods), np.zeros(study.periods)
+    source, optional = study.inputs.tables["reserves"], ("hour", "time", "operating_mw")
+    sheet = read_sheet(source, "reserves", required=("spinning_mw",), optional=optional)
+    all_day = len(sheet) == 1 and "time" not in sheet and not study.horizon.hours(sheet).any()
+    order = np.zeros(study.periods, int) if all_day else study.horizon.row_of_each_period(sheet)
+    spinning, operating = sheet.numbers("spinning_mw"), sheet.numbers("operating_mw", 0.0)
+    sheet.require(spinning >= 0, "spinning_mw", "must not be negative")
+    sheet.require(operating >= 0, "operating_mw", "must not be negative")
+    columns = {"spinning_mw": spinning[order], "operating_mw": operating[order]}
+    understood["reserves"] = pd.DataFrame({"hour": np.arange(study.periods) + 1, **columns})
+    return spinning[order], operating[order]
+
+
+def _shiftable_loads(study: Study, understood: dict[str, pd.DataFrame]) -> ShiftableLoads:
+    if "shiftable_loads" not in study.inputs.tables:
+        return ShiftableLoads(np.zeros(0, np.int64), *np.zeros((2, study.periods, 0)))
+    source, required = study.inputs.tables["shiftable_loads"], ("bus", "up_mw", "down_mw")
+    sheet = read_sheet(source, "shiftable_loads", required=required, optional=("hour",))
+    buses = study.network.buses
+    bus = bus_column(sheet, study.case, buses)
+    up, down = sheet.numbers("up_mw"), sheet.numbers("down_mw")
+    sheet.require(up >= 0, "up_mw", "must not be negative")
+    sheet.require(down >= 0, "down_mw", "must not be negative: it is the size of the move")
+    first, rows = study.horizon.lay_out(sheet, bus, unique="bus")
+    understood["shiftable_loads"] = study.horizon.understood(
+        sheet, bus=buses.numbers[bus], up_mw=up, down_mw=down
+    )
+    load_mw = np.maximum(study.fixed_mw[:, bus[first]], 0)
+    return ShiftableLoads(
+        bus[first], (rows >= 0) * up[rows], (rows >= 0) * np.minimum(down[rows], load_mw)
+    )
+
+
+def _finite_limits(study: Study, extra_mw: Floats) -> tuple[Floats, Floats]:
+    """A limit multiplies a binary variable, so a vast one would let a unit that is off run."""
+    generators, lines = study.generators, study.generators.dc_lines
+    low, high = generators.p_min_mw.copy(), generators.p_max_mw.copy()
+    kept = 1 - lines.loss_share
+    if (kept <= 0).any():
+        raise study.case.error("dcline", lines.rows[np.argmin(kept)], "LOSS1 must be below 1")
+    sending, receiving = lines.from_terminal, lines.to_terminal
+    # Each end of a DC line has the other's limits too. A MW more keeps them from being priced.
+    for own, other, tighter, margin in ((low, high, np.maximum, -1), (high, low, np.minimum, 1)):
+        by_receiving = -(other[:, receiving] + lines.loss_mw) / kept + margin
+        by_sending = -kept * other[:, sending] - lines.loss_mw + margin
+        own[:, sending] = tighter(own[:, sending], by_receiving)
+        own[:, receiving] = tighter(own[:, receiving], by_sending)
+    stated = np.abs(np.hstack([low, high, study.fixed_mw]))
+    rated = study.network.branches.limit_mva
+    reach = np.where(stated < _UNLIMITED_MW, stated, 0).sum(axis=1) + extra_mw
+    reach = 2 * (reach.max() + rated[rated < _UNLIMITED_MW].max(initial=0))
+    reach += study.network.base_mva * (1 + np.abs(study.network.buses.shunt_pu.real).sum())
+    return np.where(low > -_UNLIMITED_MW, low, -reach), np.where(high < _UNLIMITED_MW, high, reach)

@@ -1,0 +1,164 @@
+"""From a study's inputs to a checked `FeederStudy`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats
+from cases.errors import InputError, listing, suggestion
+from cases.formats.opendss import Circuit, read_circuit
+from cases.formats.sheets import Sheet, read_sheet
+from cases.limits import check_size
+from cases.study.feeder.device_table import devices_table, read_devices
+from cases.study.feeder.devices import Device
+from cases.study.feeder.line_table import lines_table, read_lines, with_limits
+from cases.study.feeder.network import radial_network
+from cases.study.feeder.study import Feeder, FeederStudy, Metering
+from cases.study.feeder.tariff_table import read_tariffs, row_periods, tariff_sheet, tariff_table
+from cases.study.inputs import Inputs
+
+TABLES = ("lines", "devices", "profiles", "tariff")
+SETTINGS = (
+    *("step_hours", "period_hours", "reserve_basis", "substation"),
+    *("real_time", "revenue_neutral", "solver", "time_limit"),
+)
+DEFAULT_PROFILE = "default"
+
+
+@dataclass(frozen=True)
+class Reading:
+    study: FeederStudy
+    inputs: Inputs  # as understood: plain tables, even where a script gave the network
+    circuit: Circuit | None
+
+
+def read_feeder(inputs: Inputs) -> Reading:
+    inputs = inputs.used_by("feeder", (*TABLES, *SETTINGS))
+    tables, settings, notes = inputs.tables, inputs.settings, list(inputs.notes)
+    _require_parts(inputs)
+    circuit = read_circuit(inputs.case, settings.get("substation")) if inputs.case else None
+    feeder = _feeder(inputs, circuit, notes)
+    prices = tariff_sheet(tables["tariff"])
+
+    if "profiles" in tables:
+        sheet = read_sheet(
+            tables["profiles"], "profiles", optional=("interval", "time"), others="names"
+        )
+        timeline = sheet.timeline("interval")
+        metering = _metering(settings, timeline.step_hours)
+        periods, rest = divmod(len(sheet), metering.period_intervals)
+        if rest or not periods:
+            cause = f"{len(sheet)} intervals of {metering.step_hours:g} h are no whole number of"
+            raise sheet.error(None, None, f"{cause} periods of {metering.period_hours:g} h")
+        profiles = {name: sheet.numbers(name)[timeline.order] for name in sheet.other_columns}
+    else:
+        sheet, profiles, metering = None, {}, _metering(settings, None)
+        periods = max(int(row_periods(prices).max()), 1)
+    intervals = periods * metering.period_intervals
+    check_size(len(feeder.network.line), intervals, inputs.name)
+    stored_profiles = pd.DataFrame({"interval": np.arange(intervals) + 1, **profiles})
+
+    study = FeederStudy(
+        feeder,
+        _profiles_in_use(feeder.devices, profiles, sheet, intervals, notes),
+        read_tariffs(prices, periods, feeder.energized),
+        metering,
+        settings.get("real_time", False),
+    )
+    stuck = (feeder.column("kind") == "transferable") & ~study.window.any(axis=1)
+    if stuck.any():
+        names = listing(feeder.column("name")[stuck])
+        notes.append(f"advance_h and defer_h are under one interval, so these stay put: {names}.")
+    understood = {
+        "lines": lines_table(feeder.network.lines),
+        "devices": devices_table(feeder.devices),
+        "profiles": stored_profiles,
+        "tariff": tariff_table(study.tariffs),
+    }
+    resolved = {
+        "step_hours": metering.step_hours,
+        "period_hours": metering.period_hours,
+        "reserve_basis": metering.reserve_basis,
+        "substation": feeder.network.substation,
+    }
+    stored = Inputs(inputs.name, None, understood, {**settings, **resolved}, tuple(notes))
+    return Reading(study, stored, circuit)
+
+
+def _require_parts(inputs: Inputs) -> None:
+    script = isinstance(inputs.case, Path) and inputs.case.suffix.lower() == ".dss"
+    if inputs.case is not None and not script:
+        raise InputError(f"{inputs.name}: a feeder is a lines table or an OpenDSS (.dss) file")
+    for name in ("tariff",) if script else ("lines", "devices", "tariff"):
+        if name not in inputs.tables:
+            raise InputError(f"{inputs.name}: no {name} table; add {name}.csv, or --{name} FILE")
+
+
+def _feeder(inputs: Inputs, circuit: Circuit | None, notes: list[str]) -> Feeder:
+    lines = read_lines(inputs.tables["lines"]) if "lines" in inputs.tables else []
+    if circuit:
+        lines, substation = with_limits(circuit.lines, lines), circuit.substation
+        notes += circuit.notes
+    elif lines:
+        substation = inputs.settings.get("substation", lines[0].from_bus)
+        if not any(substation in (line.from_bus, line.to_bus) for line in lines):
+            raise InputError(f'--substation: no line ends at bus "{substation}"')
+    if not lines:
+        raise InputError(f"{inputs.name}: the feeder has no lines")
+    network = radial_network(lines, substation)
+    devices = list(circuit.devices) if circuit else []
+    if "devices" in inputs.tables:
+        devices = read_devices(inputs.tables["devices"], circuit, notes)
+    if not devices:
+        raise InputError(f"{inputs.name}: the feeder has no devices")
+    return Feeder(network, tuple(devices))
+
+
+def _metering(settings: Mapping[str, Any], timed_step: float | None) -> Metering:
+    step = settings.get("step_hours", timed_step or 1.0)
+    if timed_step and not np.isclose(step, timed_step, rtol=1e-3):
+        raise InputError(
+            f"--step-hours is {step:g}, but the profiles' times are {timed_step:g} h apart"
+        )
+    period = settings.get("period_hours", max(step, 1.0))
+    count = round(min(period / step, 1e12))
+    # Five minutes is typed as 0.0833.
+    if count < 1 or abs(period / step - count) > min(5e-4 * count, 0.01):
+        raise InputError(
+            f"--period-hours: {period:g} h is no whole number of intervals of {step:g} h"
+        )
+    return Metering(period / count, count, settings.get("reserve_basis", "capacity"))
+
+
+def _profiles_in_use(
+    devices: tuple[Device, ...],
+    given: dict[str, Floats],
+    sheet: Sheet | None,
+    intervals: int,
+    notes: list[str],
+) -> dict[str, Floats]:
+    column = {name.casefold(): name for name in given} | {name: name for name in given}
+    profiles, used = {}, set()
+    for device in {(d.profile, d.kind == "fixed"): d for d in reversed(devices)}.values():
+        wanted = device.profile or DEFAULT_PROFILE
+        name = column.get(wanted, column.get(wanted.casefold()))
+        if name is None and device.profile:
+            hint = suggestion(wanted, given) if given else "the study has no profiles"
+            raise InputError(f'{device.place}, column "profile": "{wanted}" is unknown; {hint}')
+        if name and sheet and device.kind != "fixed":
+            cause = f'is negative, but "{device.name}" is {device.kind}'
+            sheet.require(sheet.numbers(name) >= 0, name, cause)
+        profiles[device.profile] = given[name] if name else np.ones(intervals)
+        used.add(name)
+    if idle := [name for name in given if name not in used]:
+        notes.append(f"No device follows these profiles: {listing(idle)}.")
+    flat = [d.name for d in devices if not d.profile]
+    if given and flat and None in used:
+        notes.append(
+            f'With no profile, and none named "default", these are flat: {listing(flat, 3)}.'
+        )
+    return profiles

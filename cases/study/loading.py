@@ -1,0 +1,195 @@
+"""A study: a case and its tables, validated and turned into arrays that every model reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Bools, Floats, Ints
+from cases.errors import InputError
+from cases.formats.case import Case
+from cases.formats.case_files import read_case
+from cases.study.bids import Bids, joined, no_bids, read_demand_bids, read_shifting_bids
+from cases.study.constraints import Constraints, read_constraints
+from cases.study.generators import Generators, build_generators
+from cases.study.horizon import Horizon
+from cases.study.inputs import Inputs, gather
+from cases.study.network import Network, build_network
+from cases.study.profile import Profile, read_profile
+from cases.study.supply import Units, read_offers, read_units, with_availability, with_offers
+
+# Fields of a case that only describe it, or that the network reads.
+_KNOWN_FIELDS = {"areas", "gentype", "genfuel", "flow_limit", "branch_extra", "fused_buses"}
+_KNOWN_FIELDS |= {"gen_element", "gen_index", "branch_element", "branch_index", "conversion_notes"}
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """Made by `load_study`. Its public attributes are `name`, `periods`, `step_hours` and `notes`.
+
+    Power is in MW and MVAr, and arrays with two dimensions are (period, item).
+    """
+
+    inputs: Inputs
+    """The inputs as understood: they give this same study again."""
+    case: Case
+    network: Network
+    horizon: Horizon
+    fixed_mw: Floats
+    """(period, bus) load that takes the price: the profile less the bids' shares."""
+    fixed_mvar: Floats
+    generators: Generators
+    units: Units
+    bids: Bids
+    constraints: Constraints
+    notes: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.inputs.name
+
+    @property
+    def periods(self) -> int:
+        return self.horizon.periods
+
+    @property
+    def step_hours(self) -> float:
+        return self.horizon.step_hours
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return self.inputs.settings
+
+    def at_buses(self, bus: Ints, values: Floats) -> Floats:
+        """Sum (period, item) values into (period, bus)."""
+        return _at_buses(len(self.network.buses), bus, values)
+
+    def capability_circle(self) -> tuple[Floats, Bools]:
+        """By (period, unit): Smax, infinite for none; and whether PMIN leaves only Q = 0."""
+        generators = self.generators
+        default = np.where(generators.is_rated, generators.p_max_mw, np.inf)
+        radius = np.where(np.isnan(self.units.smax_mva), default, self.units.smax_mva)
+        may_rest = (generators.q_min_mvar <= 0) & (generators.q_max_mvar >= 0)
+        return radius, (generators.p_min_mw == radius) & may_rest
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study {self.name}: {len(self.case.bus)} buses, {self.periods} periods of "
+            f"{self.step_hours:g} h, {len(self.bids)} bids>"
+        )
+
+
+def load_study(study: Any, **tables_and_settings: Any) -> Study:
+    """Read and validate a study.
+
+    `study` is a case file, a study or result folder, the name of a bundled example or a PYPOWER
+    case, a PYPOWER dict, a pandapower net, or a `Study`. Each keyword is a table (a path or a
+    DataFrame) or a setting, and replaces the study's own. Bad input raises `InputError`.
+    """
+    return build_study(gather(study, **tables_and_settings))
+
+
+def build_study(inputs: Inputs) -> Study:
+    if inputs.case is None or getattr(inputs.case, "suffix", "").lower() == ".dss":
+        raise InputError(f"{inputs.name}: this is a feeder study; run it with the feeder command")
+    case = read_case(inputs.case)
+    tables, settings = inputs.tables, inputs.settings
+    notes = [*inputs.notes, *map(str, np.ravel(case.extras.get("conversion_notes", [])))]
+    unread = [name for name in case.extras if name not in _KNOWN_FIELDS and "name" not in name]
+    if unread:
+        notes.append(f"Fields of the case that no model uses: {', '.join(unread)}.")
+
+    network = build_network(case, notes)
+    step, scale = settings.get("step_hours"), settings.get("load_scale", 1.0)
+    profile = read_profile(tables.get("profile"), case, network.buses, step, scale)
+    understood = {"profile": profile.understood}
+    generators = _generators(inputs, case, network, profile.horizon, understood, notes)
+    units, understood["units"] = read_units(tables.get("units"), case, generators, notes)
+    bids = _bids(inputs, case, network, profile, understood, notes)
+    constraints, understood["constraints"] = read_constraints(
+        tables.get("constraints"), case, network, generators, notes
+    )
+
+    count = len(network.buses)
+    clean = {name: table for name, table in understood.items() if table is not None}
+    return Study(
+        inputs=replace(inputs, case=case).with_tables(**clean),
+        case=case,
+        network=network,
+        horizon=profile.horizon,
+        fixed_mw=profile.load_mw - _at_buses(count, bids.bus, bids.taken_mw),
+        fixed_mvar=profile.load_mvar - _at_buses(count, bids.bus, bids.taken_mw * bids.q_per_p),
+        generators=generators,
+        units=units,
+        bids=bids,
+        constraints=constraints,
+        notes=tuple(notes),
+    )
+
+
+def _generators(
+    inputs: Inputs,
+    case: Case,
+    network: Network,
+    horizon: Horizon,
+    understood: dict[str, pd.DataFrame | None],
+    notes: list[str],
+) -> Generators:
+    tables = inputs.tables
+    offers = read_offers(tables["offers"], case, horizon) if "offers" in tables else None
+    always = (
+        np.asarray(offers.offered.all(axis=0)) if offers else np.zeros(len(case.gen), dtype=bool)
+    )
+    generators = build_generators(case, network.buses, horizon.periods, always, notes)
+    if offers:
+        generators, understood["offers"] = with_offers(generators, offers, notes), offers.understood
+    if "availability" in tables:
+        generators, understood["availability"] = with_availability(
+            generators, tables["availability"], case, horizon, notes
+        )
+    return generators
+
+
+def _bids(
+    inputs: Inputs,
+    case: Case,
+    network: Network,
+    profile: Profile,
+    understood: dict[str, pd.DataFrame | None],
+    notes: list[str],
+) -> Bids:
+    tables, buses = inputs.tables, network.buses
+    bids = no_bids(profile.horizon.periods)
+    # A list of values belongs to a batch, which builds one study for each.
+    lpf, ratio = (inputs.settings.get(name) for name in ("lpf", "ratio"))
+    lpf, ratio = (value if isinstance(value, float) else None for value in (lpf, ratio))
+    if "shifting_bids" in tables:
+        bids, understood["shifting_bids"] = read_shifting_bids(
+            tables["shifting_bids"], case, buses, profile, lpf, notes
+        )
+    elif lpf:
+        raise InputError("--lpf: the study has no shifting_bids table whose lpf it could set")
+    if "demand_bids" in tables:
+        demand, understood["demand_bids"] = read_demand_bids(
+            tables["demand_bids"], case, buses, profile, ratio
+        )
+        bids = joined(bids, demand)
+    elif ratio:
+        raise InputError("--ratio: the study has no demand_bids table whose ratio it could set")
+    shares = _at_buses(len(buses), bids.bus, bids.share)
+    if shares.max() > 1 + 1e-12:
+        hour, bus = np.unravel_index(np.argmax(shares), shares.shape)
+        names = " and ".join(name for name in ("shifting_bids", "demand_bids") if name in tables)
+        raise InputError(
+            f"{names}: the bids at bus {buses.numbers[bus]} take {shares.max():g} of its load in "
+            f"hour {hour + 1}; their shares may sum to 1 at most"
+        )
+    return bids
+
+
+def _at_buses(count: int, bus: Ints, values: Floats) -> Floats:
+    total = np.zeros((len(values), count))
+    np.add.at(total.T, bus, values.T)
+    return total

@@ -1,0 +1,199 @@
+"""The settings that a study may carry: the long flags, with underscores.
+
+Each setting is a function that checks a value, from a flag, a keyword or `study.toml`, and returns
+it in plain form. It raises ValueError with the cause.
+"""
+
+import json
+import math
+import numbers
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from cases.errors import InputError, suggestion
+from cases.formats.sheets import read_text
+from cases.limits import check_runs
+
+Check = Callable[[Any], Any]
+
+
+def number(low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> Check:
+    def check(value: Any) -> float:
+        try:
+            if isinstance(value, bool):
+                raise TypeError
+            parsed = float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError(f'"{value}" is not a number') from None
+        if not math.isfinite(parsed):
+            raise ValueError(f"{value} is not a finite number")
+        if parsed < low or (above and parsed == low):
+            raise ValueError(f"{value} must be {'above' if above else 'at least'} {low:g}")
+        if parsed > high:
+            raise ValueError(f"{value} must be at most {high:g}")
+        return parsed
+
+    return check
+
+
+def whole(low: int) -> Check:
+    def check(value: Any) -> int:
+        parsed = number(low)(value)
+        if parsed != int(parsed):
+            raise ValueError(f"{value} is not a whole number")
+        return int(parsed)
+
+    return check
+
+
+def one_or_many(each: Check) -> Check:
+    """One number, or a list: given as such, as `a,b,c`, or as `first:last:step`."""
+
+    def check(value: Any) -> Any:
+        if isinstance(value, str):
+            parts = [item for part in value.split(",") for item in _expand(part.strip())]
+            value = parts if "," in value or ":" in value else parts[0]
+        if isinstance(value, str | numbers.Number) or not isinstance(value, Iterable):
+            return each(value)
+        values = [each(item) for item in value]
+        if not values:
+            raise ValueError("the list is empty")
+        return values
+
+    return check
+
+
+def _expand(text: str) -> list[str]:
+    if ":" not in text:
+        return [text]
+    if text.count(":") != 2:
+        raise ValueError(f'"{text}" is not a range, which reads first:last:step')
+    # Decimal, so that 0:0.1:0.02 holds 0.06 and ends on 0.1 exactly.
+    first, last, step = (Decimal(repr(number()(part))) for part in text.split(":"))
+    if step <= 0 or last < first:
+        raise ValueError(f'"{text}" must rise from first to last, by a positive step')
+    count = int((last - first) / step) + 1
+    check_runs(count)
+    return [str(first + k * step) for k in range(count)]
+
+
+def choice(*words: str) -> Check:
+    def check(value: Any) -> str:
+        if not isinstance(value, str) or value.strip().lower() not in words:
+            raise ValueError(f'"{value}" is unknown; {suggestion(str(value), words)}')
+        return value.strip().lower()
+
+    return check
+
+
+def switch(value: Any) -> bool:
+    if isinstance(value, str) or value not in (True, False):
+        raise ValueError(f'"{value}" must be true or false, without quotes')
+    return bool(value)
+
+
+def text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | Path):
+        raise ValueError(f'"{value}" must be text')
+    return str(value)
+
+
+def pairs(value: Any) -> dict[str, Any]:
+    """A mapping, or a list of NAME=VALUE."""
+    if isinstance(value, Mapping):
+        return {str(name): item for name, item in value.items()}
+    items = value if isinstance(value, list | tuple) else [value]
+    for item in items:
+        if not isinstance(item, str) or "=" not in item:
+            raise ValueError(f'"{item}" must read NAME=VALUE')
+    named = [[part.strip() for part in item.split("=", 1)] for item in items]
+    if len({name for name, _ in named}) < len(named):
+        raise ValueError("a name is given twice")
+    return dict(named)
+
+
+def _buses(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "all":
+        return "all"
+    return one_or_many(whole(0))(value)
+
+
+SETTINGS: dict[str, Check] = {
+    "step_hours": number(0, above=True),
+    "load_scale": number(0),
+    # clear and compare
+    "model": choice("ac", "dc"),
+    "reactive_cost": number(0),
+    "circle": switch,
+    "lpf": one_or_many(number(0, 1)),
+    "method": text,
+    "ipopt": pairs,
+    "losses": switch,
+    "reference_bus": whole(0),
+    # sweep
+    "bus": _buses,
+    "price": number(),
+    "slope": number(0),
+    "vary": pairs,
+    "each_bus": switch,
+    "each_day": switch,
+    # explain
+    "ratio": one_or_many(number(0, 1)),
+    # commit and equilibrium
+    "shift_penalty": one_or_many(number(0)),
+    "nonnegative": switch,
+    "gap": number(0, 1),
+    "time_limit": number(0, above=True),
+    "segments": whole(1),
+    "price_ranges": switch,
+    "ac_check": switch,
+    "solver": text,
+    # feeder
+    "reserve_basis": choice("energy", "capacity"),
+    "period_hours": number(0, above=True),
+    "real_time": switch,
+    "revenue_neutral": switch,
+    "substation": text,
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def checked(name: str, value: Any, place: str, check: Check | None = None) -> Any:
+    """`value` in plain form, or an error that names `place`."""
+    try:
+        return (check or SETTINGS[name])(value)
+    except ValueError as cause:
+        raise InputError(f"{place}: {cause}") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The keys of `study.toml`, in lower case with underscores. The values are not yet checked."""
+    content = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        parsed = tomllib.loads(content)
+    except RecursionError:
+        raise InputError(f"{path}: the values are nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    plain = {key.lower().replace("-", "_"): value for key, value in parsed.items()}
+    if len(plain) < len(parsed):
+        raise InputError(f"{path}: a key is given twice, in two spellings")
+    return plain
+
+
+def toml_text(settings: Mapping[str, Any]) -> str:
+    return "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items())
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return "[" + ", ".join(_toml(item) for item in value) + "]"
+    return json.dumps(value.item() if hasattr(value, "item") else value, ensure_ascii=False)
