@@ -7,11 +7,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
+from inspect import cleandoc
 from pathlib import Path
+from typing import Any, TypeVar
 
+from cases.declared import taken_by
 from cases.results.folders import check_replaceable
 from cases.results.result import FORMAT_VERSION, Result, plain
 
+Command = TypeVar("Command", bound=Callable[..., Any])
 Out = str | os.PathLike[str] | None
 
 _LIBRARIES: tuple[str, ...] = (
@@ -24,6 +28,13 @@ _LIBRARIES: tuple[str, ...] = (
     "cyipopt",
 )
 _LIBRARIES += ("qdldl", "highspy", "clarabel", "pyomo")
+
+
+def documented(command: Command) -> Command:
+    """Add the command's declared settings and tables to its docstring."""
+    lines = [f"{name}: {one.described}" for name, one in taken_by(command.__name__).items()]
+    command.__doc__ = "\n".join([cleandoc(command.__doc__ or ""), "", *lines])
+    return command
 
 
 def run(command: str, solve: Callable[[], Result], out: Out, report: bool) -> Result:

@@ -10,7 +10,6 @@ from cases.results.result import Progress, Result, no_progress
 from cases.results.tables import bid_table, branch_table, bus_table, generator_tables, market_totals
 from cases.study import Study
 from cases.study.price_reference import reference_weights
-from cases.study.settings import checked, choice
 from opf.diagnosis import diagnose
 from opf.price_parts import price_parts
 from opf.solving.horizon import Solution, available_threads, solve_by_hours, solve_stacked
@@ -48,8 +47,7 @@ def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None
 
 def checked_job(study: Study) -> tuple[str, Job]:
     """The method and the solver's options. A wrong setting is refused here, before any solve."""
-    methods = choice("follow", "ipopt", "stacked")
-    method = checked("method", study.settings.get("method", "follow"), "--method", methods)
+    method = study.settings.method
     reference_weights(study, study.fixed_mw[:1])
     return method, Job(follow=method == "follow", ipopt_options=_ipopt_options(study))
 
@@ -114,11 +112,11 @@ def _gave_up(solution: Solution) -> str:
 
 
 def _ipopt_options(study: Study) -> dict[str, Any]:
-    if not study.settings.get("ipopt"):
+    if not study.settings.ipopt:
         return {}
     from opf.solving.ipopt import typed_options
 
     try:
-        return typed_options(study.settings["ipopt"])
+        return typed_options(study.settings.ipopt)
     except ValueError as cause:
         raise InputError(f"--ipopt: {cause}") from None

@@ -44,8 +44,8 @@ def welfare_problem(study: Study) -> Welfare:
         Ramps(market, dispatch),
         DemandBids(market, grid),
     ]
-    if rate := study.settings.get("reactive_cost"):
+    if rate := study.settings.reactive_cost:
         elements.append(ReactiveCost(market, dispatch, rate))
-    if study.settings.get("circle"):
+    if study.settings.circle:
         elements.append(CapabilityCircle(market, dispatch))
     return Welfare(market, grid, elements, market.model.problem())

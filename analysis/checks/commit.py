@@ -73,7 +73,7 @@ def _reserves(stored: Stored) -> Iterator[Condition]:
 
 def _loads(stored: Stored) -> Iterator[Condition]:
     study, loads, shift = stored.study, stored.terms.shiftable, stored.shift_mw
-    numbers, allowed = study.network.buses.numbers, "shift_penalty" in study.settings
+    numbers, allowed = study.network.buses.numbers, bool(study.settings.shift_penalty)
     beyond = np.maximum(shift - allowed * loads.up_mw, -shift - allowed * loads.down_mw)
     yield worst("shifts are within their limits", beyond, _MW, "bus", numbers[loads.bus])
     yield Condition("each load keeps its energy", np.abs(shift.sum(axis=0)).max(initial=0), _MW)
@@ -105,7 +105,7 @@ def _money(stored: Stored) -> Iterator[Condition]:
     switching = switching + (~on & stored.was_on) * generators.shutdown_cost
     cost = (step * running + switching).sum(axis=0)
     moved = step * np.maximum(stored.shift_mw, 0).sum()
-    penalty = np.atleast_1d(study.settings.get("shift_penalty", 0.0))[-1]
+    penalty = (0.0, *study.settings.shift_penalty)[-1]
     objective = cost.sum() + penalty * moved
     scale = max(np.abs(cost).sum(), 1.0)
     listed = step * stored("generators", "cost_p") + stored("generators", "switching_cost")
@@ -128,9 +128,7 @@ def _money(stored: Stored) -> Iterator[Condition]:
         gap = (objective - summary["bound"]) / max(abs(objective), 1.0)
         yield Condition("the gap follows from the bound", off((summary["gap"], gap)), 1e-6)
     if summary["status"] == "optimal":
-        beyond = np.nan_to_num(np.float64(summary["gap"]), nan=np.inf) - study.settings.get(
-            "gap", 1e-3
-        )
+        beyond = np.nan_to_num(np.float64(summary["gap"]), nan=np.inf) - study.settings.gap
         yield Condition("an optimal schedule is within the gap asked for", max(beyond, 0), 1e-6)
 
     count = len(generators.rows)

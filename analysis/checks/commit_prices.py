@@ -79,7 +79,7 @@ class Stored:
     def curve(self) -> tuple[Floats, Floats]:
         """(point, period, generator): the MW and cost at the corners of each offer."""
         costs, low, high = self.study.generators.costs, self.terms.low_mw, self.terms.high_mw
-        pieces = self.study.settings.get("segments", 4)
+        pieces = self.study.settings.segments
         polynomial = costs.coefficients[:, :, 2:].any(axis=2)
         most = max(pieces, np.bincount(costs.segment_unit).max(initial=0))
         mw = np.repeat(high[None], most + 1, axis=0)
@@ -110,7 +110,7 @@ def price_conditions(stored: Stored) -> Iterator[Condition]:
     optimum, gain = _pricing_lp(stored, lmp)
     yield Condition("prices are optimal duals of the pricing LP", gain / level, 1e-5)
     excess = (stored.on * (stored.cost(stored.p_mw) - stored.curve[1][0])).sum() - optimum
-    if study.settings.get("nonnegative"):
+    if study.settings.nonnegative:
         yield worst("no price is negative", -lmp, 1e-6, *where)
     else:
         excess -= stored.result.summary["reserve_redispatch_cost"] / study.step_hours

@@ -16,7 +16,7 @@ _TOLERANCE = 1e-9
 
 def conditions(result: Result) -> Iterator[Condition]:
     runs = {}
-    for model in ("ac", "dc", *(["lossless"] if result.inputs.settings.get("losses") else [])):
+    for model in ("ac", "dc", *(["lossless"] if result.inputs.typed.losses else [])):
         runs[model] = {
             name.removeprefix(f"{model}_"): table
             for name, table in result.tables.items()

@@ -66,7 +66,7 @@ def _grid(study: Study, result: Result) -> _Grid:
     by_angle = case.base_mva * sparse.csr_array(by_angle)
     angles = np.radians(hourly(study, result.tables, "buses", "va_deg"))
     flow_mw = (by_angle @ angles.T).T + case.base_mva * shifted
-    resistance = bool(study.settings.get("losses")) * branch[:, BR.BR_R] / case.base_mva
+    resistance = study.settings.losses * branch[:, BR.BR_R] / case.base_mva
     level = max(1.0, float(np.abs(hourly(study, result.tables, "buses", "lmp_p")).mean()))
     return _Grid(study, result, by_angle, flow_mw, resistance * flow_mw / 2, level)
 

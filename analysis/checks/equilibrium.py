@@ -10,8 +10,9 @@ import pandas as pd
 from analysis.checks import dc_network, market
 from analysis.checks.condition import Condition, worst
 from analysis.discos import tables as disco_tables
-from analysis.discos.run import TIME_LIMIT_S, read_game
+from analysis.discos.run import read_game
 from cases.arrays import Floats
+from cases.declared import Settings
 from cases.errors import InputError
 from cases.results.result import Result
 from cases.results.tables import bid_table, hourly, market_totals
@@ -102,8 +103,8 @@ def _regrets(game: Game, outcome: Outcome, result: Result) -> Iterator[Condition
     names, tolerance = game.discos.names, game.accounts(outcome)["tolerance"]
     stated = _numbers(result, "discos", "regret", (len(names),))
     is_optimal = result.status == "optimal"
-    seconds = game.study.settings.get("time_limit", TIME_LIMIT_S)
-    seconds = max(seconds, TIME_LIMIT_S) if is_optimal else seconds
+    seconds = game.study.settings.equilibrium_time_limit
+    seconds = max(seconds, Settings().equilibrium_time_limit) if is_optimal else seconds
     try:
         again = certify(game, outcome.dg_mw, time.monotonic() + seconds)
     except NoOptimum:

@@ -27,7 +27,7 @@ def conditions(result: Result) -> Iterator[Condition]:
             name: table[table["ratio"] == ratio].drop(columns="ratio").reset_index(drop=True)
             for name, table in result.tables.items()
         }
-        inputs = replace(result.inputs, settings={**result.inputs.settings, "ratio": float(ratio)})
+        inputs = result.inputs.with_settings(ratio=float(ratio))
         for found in conditions(Result(summary, tables, inputs)):
             yield replace(found, condition=f"ratio {ratio:g}: {found.condition}")
 

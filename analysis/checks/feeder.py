@@ -37,7 +37,7 @@ def conditions(result: Result) -> list[Condition]:
 def study_conditions(study: FeederStudy, result: Result) -> list[Condition]:
     """The worst case of each condition over the schemes."""
     schemes, worst = result.summary["schemes"], dict[str, Condition]()
-    neutral = result.inputs.settings.get("revenue_neutral", False)
+    neutral = result.inputs.typed.revenue_neutral
     for index, given in enumerate(study.tariffs):
         figures = schemes[given.name]
         tariff = given.shifted(figures["base_shift"] if neutral and index else 0.0)

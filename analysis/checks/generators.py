@@ -92,7 +92,7 @@ def _capability(unit: _Unit) -> Floats:
     study = unit.table.study
     generators, shape = study.generators, unit.p.shape
     radius, pinned = np.full(shape, np.inf), np.zeros(shape, dtype=bool)
-    if study.settings.get("circle"):
+    if study.settings.circle:
         radius, pinned = study.capability_circle()
     unit.limit("mu_circle", np.hypot(unit.p, unit.q) - radius, unit.p / radius, unit.q / radius)
     unit.limit("mu_qmin", np.where(pinned, 0, generators.q_min_mvar) - unit.q, 0, -1)
@@ -112,7 +112,7 @@ def _reactive_cost(unit: _Unit, kink_mw: float) -> tuple[Floats, Floats, Floats]
     low, high, cost = np.zeros((3, *q.shape))
     if generators.q_costs is not None:
         (low, high), cost = generators.q_costs.marginal(q, kink_mw), generators.q_costs.value(q)
-    if rate := study.settings.get("reactive_cost"):
+    if rate := study.settings.reactive_cost:
         rated = generators.is_rated
         p_max = np.where(rated, generators.p_max_mw, 0)
         unit.limits.add(np.where(rated, np.abs(q) - p_max, -1) / unit.table.mva, 0 * q)

@@ -6,18 +6,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from analysis.clearing.settlement import settled
-from analysis.running import Out, run
-from cases.errors import InputError, listing
+from analysis.running import Out, documented, run
+from cases.errors import listing
 from cases.results.result import Progress, Result, no_progress
 from cases.study import Study, build_study
-from cases.study.inputs import MARKET_TABLES, Inputs, gather
+from cases.study.inputs import Inputs, gather
 
 if TYPE_CHECKING:
     from opf.market import Chain
 
-COMMON_SETTINGS = ("step_hours", "load_scale", "model", "lpf", "reference_bus")
-AC_SETTINGS = ("reactive_cost", "circle", "method", "ipopt")
-DC_SETTINGS = ("losses",)
 _NEGATIVE_PRICE = -1e-4
 _COMMITMENT_COLUMNS = (
     *("min_up_h", "min_down_h", "initial_h"),
@@ -25,6 +22,7 @@ _COMMITMENT_COLUMNS = (
 )
 
 
+@documented
 def clear(
     study: Any,
     *,
@@ -35,10 +33,7 @@ def clear(
 ) -> Result:
     """Clear the market: minimise cost less the bids' benefit over the horizon.
 
-    `study` is anything that `load_study` takes. The tables are `profile`, `availability`, `offers`,
-    `shifting_bids`, `demand_bids` and `units`. The settings are `model` ("ac" or "dc"), `lpf`,
-    `reference_bus`, `step_hours` and `load_scale`; in AC `reactive_cost`, `circle`, `method` and
-    `ipopt`; and in DC `losses`. With `out`, the result folder is written there.
+    `study` is anything that `load_study` takes. With `out`, the result folder is written there.
     """
 
     def solve() -> Result:
@@ -50,12 +45,8 @@ def clear(
 
 def market_study(inputs: Inputs) -> Study:
     """The study that `clear` solves, in the model that the settings name."""
-    model = inputs.settings.get("model", "ac")
-    if isinstance(inputs.settings.get("lpf"), list):
-        raise InputError("lpf: clear takes one value; run a list of them with sweep")
-    own = AC_SETTINGS if model == "ac" else DC_SETTINGS
-    names = (*MARKET_TABLES, *COMMON_SETTINGS, *own)
-    return noting_unused_columns(build_study(inputs.used_by(f"the {model.upper()} market", names)))
+    model = inputs.with_settings(method=None).typed.model  # DC ignores any method
+    return noting_unused_columns(build_study(inputs.used_by("clear", model)))
 
 
 def noting_unused_columns(study: Study) -> Study:
@@ -67,7 +58,7 @@ def noting_unused_columns(study: Study) -> Study:
     notes = []
     if unused := [name for name in _COMMITMENT_COLUMNS if name in given]:
         notes.append(f"Columns of units that only commit uses: {', '.join(unused)}.")
-    if "smax_mva" in given and not study.settings.get("circle"):
+    if "smax_mva" in given and not study.settings.circle:
         notes.append("The column smax_mva of units applies only in AC, with --circle.")
     return replace(study, notes=(*study.notes, *notes))
 
@@ -75,7 +66,7 @@ def noting_unused_columns(study: Study) -> Study:
 def clear_study(
     study: Study, progress: Progress = no_progress, chain: "Chain | None" = None
 ) -> Result:
-    if study.settings.get("model") == "dc":
+    if study.settings.model == "dc":
         from dcuc.market import clear_dc
 
         result = clear_dc(study, progress)
@@ -99,7 +90,7 @@ def completed(study: Study, result: Result) -> Result:
 
 def _burning(study: Study, result: Result) -> list[str]:
     """A note where losses earn money: even small networks then have several optima."""
-    modelled = result.summary.get("model") == "ac" or study.settings.get("losses")
+    modelled = result.summary.get("model") == "ac" or study.settings.losses
     if not (result.solved and modelled and study.network.branches.r_pu.any()):
         return []
     hours = result.buses.loc[result.buses["lmp_p"] < _NEGATIVE_PRICE, "hour"].unique()

@@ -1,21 +1,12 @@
-"""The `gridclear` command. Each subcommand is the function `command` of the module of its name."""
+"""The `gridclear` command."""
 
 import sys
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
-_COMMANDS: tuple[str, ...] = (
-    "clear",
-    "compare",
-    "sweep",
-    "explain",
-    "commit",
-    "equilibrium",
-    "feeder",
-)
-_COMMANDS += ("check", "example")
+from analysis.cli import check, example, solving
+from analysis.cli.options import with_declared_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -24,8 +15,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _name in _COMMANDS:
-    app.command(_name)(import_module(f"analysis.cli.{_name}").command)
+for _command in solving.COMMANDS:
+    app.command()(with_declared_flags(_command))
+app.command("check")(check.command)
+app.command("example")(example.command)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,14 +1,14 @@
-"""The arguments that several commands share. A default of None leaves the study's own value."""
+"""The flags: those that describe a run, and one for each declared table and setting."""
 
+import inspect
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from types import NoneType, UnionType
+from typing import Annotated, Any, get_args, get_origin
 
 import typer
 
-
-def table(holds: str) -> Any:
-    return typer.Option(metavar="FILE", help=f"Table: {holds}.")
-
+from cases.declared import Declaration, flag, taken_by
 
 StudyName = Annotated[
     str,
@@ -23,52 +23,35 @@ Out = Annotated[
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")]
-StepHours = Annotated[
-    float | None,
-    typer.Option(metavar="H", help="Length of a period. Default: 1, or what the times say."),
-]
-LoadScale = Annotated[float | None, typer.Option(metavar="X", help="Multiply every load by X.")]
-TimeLimit = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Stop then, with the best answer so far.")
-]
-Solver = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Any solver that Pyomo knows. Default: HiGHS.")
-]
 
-Model = Annotated[str | None, typer.Option(metavar="ac|dc", help="Network model. Default: ac.")]
-ReactiveCost = Annotated[
-    float | None,
-    typer.Option(metavar="K", help="Price reactive power at the profit rate K. Default: 0."),
-]
-Circle = Annotated[
-    bool | None, typer.Option("--circle/--no-circle", help="Keep P² + Q² within Smax².")
-]
-Lpf = Annotated[
-    float | None, typer.Option(metavar="X", help="Set every shifting bid's participation factor.")
-]
-AcMethod = Annotated[
-    str | None,
-    typer.Option(
-        metavar="follow|ipopt|stacked",
-        help="AC method: follow the optimum from hour to hour (default), send every solve to "
-        "Ipopt, or give Ipopt the whole horizon at once.",
-    ),
-]
-Ipopt = Annotated[
-    list[str] | None,
-    typer.Option(metavar="NAME=VALUE", help="An Ipopt option, such as linear_solver=ma57."),
-]
-Losses = Annotated[
-    bool | None, typer.Option("--losses/--no-losses", help="Add marginal losses to the DC model.")
-]
-ReferenceBus = Annotated[
-    int | None,
-    typer.Option(metavar="BUS", help="Reference for the parts of a price. Default: load-weighted."),
-]
 
-Profile = Annotated[Path | None, table("load by hour")]
-Availability = Annotated[Path | None, table("wind and sun by hour")]
-Offers = Annotated[Path | None, table("offers in place of gencost")]
-ShiftingBids = Annotated[Path | None, table("demand-shifting bids")]
-DemandBids = Annotated[Path | None, table("price-sensitive demand")]
-Units = Annotated[Path | None, table("ramps, ratings and commitment data")]
+def with_declared_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Spell out a command's `**given` for Typer. A flag's None leaves the study's own value."""
+    *own, _ = inspect.signature(command).parameters.values()
+    added: list[tuple[str, Any, Any]]
+    added = [(name, _option(one), None) for name, one in taken_by(command.__name__).items()]
+    added += [("no_report", NoReport, False), ("quiet", Quiet, False)]
+    own += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=option)
+        for name, option, default in added
+    ]
+    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+    return command
+
+
+def _option(declared: Declaration) -> Any:
+    kind, names = _parsed_as(declared.type), flag(declared.name)
+    if kind is bool and declared.off != "":
+        names += "/" + (declared.off or flag(f"no_{declared.name}"))
+    option = typer.Option(names, metavar=declared.metavar, help=declared.described)
+    return Annotated[kind | None, option]
+
+
+def _parsed_as(annotation: Any) -> Any:
+    """Typer parses the simple types. The rest arrive as text, for the setting's own check."""
+    if get_origin(annotation) is Mapping:
+        return list[str]
+    kinds = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
+    first, *others = (kind for kind in kinds if kind is not NoneType)
+    return first if first in (bool, int, float, Path) and not others else str

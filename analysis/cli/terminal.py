@@ -3,11 +3,13 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 import analysis
+from cases.errors import InputError
 
 if TYPE_CHECKING:
     from cases.results.result import Progress, Result
@@ -15,17 +17,23 @@ if TYPE_CHECKING:
 NO_SOLUTION, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-def solve(function: str, arguments: dict[str, Any]) -> None:
+def solve(
+    function: str,
+    study: str | None,
+    out: Path | None,
+    *,
+    no_report: bool,
+    quiet: bool,
+    **given: Any,
+) -> None:
     """Call `analysis.<function>` with a command's arguments, and exit as its result says."""
-    arguments = {name: value for name, value in arguments.items() if value != []}
-    study, quiet = arguments.pop("study"), arguments.pop("quiet")
-    report = not arguments.pop("no_report")
+    given, report = {name: value for name, value in given.items() if value != []}, not no_report
     with plain_errors():
         with _progress(shown=not quiet and sys.stderr.isatty()) as progress:
             call = getattr(analysis, function)
-            result = call(study, **arguments, report=report, progress=progress)
+            result = call(study, **given, out=out, report=report, progress=progress)
         if not quiet:
-            _summarise(result, arguments["out"], report)
+            _summarise(result, out, report)
     if not result.solved:
         typer.echo(f"{result.status}: {result.summary.get('message', 'no solution')}", err=True)
         raise typer.Exit(NO_SOLUTION)
@@ -35,13 +43,10 @@ def solve(function: str, arguments: dict[str, Any]) -> None:
 def plain_errors() -> Iterator[None]:
     """Turn bad input and Ctrl-C into one line and an exit status."""
     try:
-        from cases.errors import InputError
-
-        try:
-            yield
-        except InputError as error:
-            typer.echo(f"error: {error}", err=True)
-            raise typer.Exit(BAD_INPUT) from None
+        yield
+    except InputError as error:
+        typer.echo(f"error: {error}", err=True)
+        raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         typer.echo("interrupted", err=True)
         raise typer.Exit(INTERRUPTED) from None
@@ -77,7 +82,7 @@ def _progress(shown: bool) -> Iterator["Progress | None"]:
         yield show
 
 
-def _summarise(result: "Result", out: Any, report: bool) -> None:
+def _summarise(result: "Result", out: Path | None, report: bool) -> None:
     from rich.console import Console
     from rich.table import Table
 

@@ -14,26 +14,17 @@ import numpy as np
 from analysis.checks.commit import conditions
 from analysis.clearing.settlement import settled
 from analysis.commitment.tables import comparison, figures, schedule_tables
-from analysis.running import Out, run
+from analysis.running import Out, documented, run
+from cases.declared import Settings
 from cases.errors import InputError, listing
 from cases.results.result import Progress, Result, no_progress
 from cases.study import build_study
 from cases.study.commitment import commitment_terms
 from cases.study.inputs import Inputs, gather
-from cases.study.settings import checked, choice
 from dcuc.commitment import Clock, Options, Outcome, Schedule, System, solve_models
 
-TABLES = ("profile", "availability", "offers", "units", "reserves", "shiftable_loads")
-DEFAULTS: dict[str, Any] = {
-    "gap": 0.001,
-    "segments": 4,
-    "solver": "highs",
-    "method": "prices-first",
-}
-SETTINGS = (*DEFAULTS, "shift_penalty", "nonnegative", "time_limit", "price_ranges", "ac_check")
-SETTINGS += ("step_hours", "load_scale")
 
-
+@documented
 def commit(
     study: Any,
     *,
@@ -44,17 +35,14 @@ def commit(
 ) -> Result:
     """Commit and dispatch units at least cost, and price the schedule.
 
-    `study` is anything that `load_study` takes. The tables are `profile`, `availability`, `offers`,
-    `units`, `reserves` and `shiftable_loads`. `shift_penalty` (one, or a list) lets loads move, and
-    `nonnegative` keeps every price at or above zero. The other settings are `gap`, `time_limit`,
-    `segments`, `price_ranges`, `ac_check`, `method`, `solver`, `step_hours` and `load_scale`.
-    At the time limit, or on Ctrl-C, the result is the best valid schedule so far.
+    `study` is anything that `load_study` takes. At the time limit, or on Ctrl-C, the result is the
+    best valid schedule so far.
     """
     started, interrupted = time.perf_counter(), threading.Event()
 
     def solve() -> Result:
-        inputs = gather(study, **tables_and_settings).used_by("commit", (*TABLES, *SETTINGS))
-        limit = inputs.settings.get("time_limit", math.inf)
+        inputs = gather(study, **tables_and_settings).used_by("commit")
+        limit = inputs.typed.time_limit or math.inf
         # Starting Python, the final check and the report count against the limit too.
         closing = min(0.5 * limit, 7.0) if out is not None and report else min(0.3 * limit, 3.0)
         clock = Clock(started + limit - closing, interrupted)
@@ -85,10 +73,10 @@ def _stopping_on_ctrl_c(interrupted: threading.Event) -> Iterator[None]:
 
 def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
     study, terms = commitment_terms(build_study(inputs))
-    settings = DEFAULTS | dict(inputs.settings)
+    settings = study.settings
     options = _options(settings, "shiftable_loads" in inputs.tables)
-    system = System(study, terms, settings["segments"])
-    share = 1 - 0.1 * bool(settings.get("price_ranges")) - 0.25 * bool(settings.get("ac_check"))
+    system = System(study, terms, settings.segments)
+    share = 1 - 0.1 * settings.price_ranges - 0.25 * settings.ac_check
     plain, *others = solve_models(system, options, clock.share(share), progress)
     outcome = [plain, *others][-1]
     summary: dict[str, Any] = {
@@ -97,7 +85,12 @@ def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
         "periods": study.periods,
         "step_hours": study.step_hours,
         "interrupted": clock.interrupted.is_set(),
-        "settings": {name: settings[name] for name in DEFAULTS},
+        "settings": {
+            "gap": options.gap,
+            "segments": settings.segments,
+            "solver": options.solver,
+            "method": options.method,
+        },
         "notes": list(study.notes),
     }
     last = [one for one in others if one.penalty == outcome.penalty]
@@ -112,7 +105,7 @@ def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
     progress("Pricing", 0, 0)
     _require_no_invented_limit(outcome.schedule)
     ranges = None
-    if settings.get("price_ranges"):
+    if settings.price_ranges:
         duals = outcome.priced[1]
         ranges = (duals.nonnegative() if options.nonnegative else duals).ranges(clock)
         if np.isnan(ranges).any():
@@ -120,7 +113,7 @@ def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
     tables = schedule_tables(outcome, plain, ranges) | compared
     summary |= _totals(outcome)
     summary["notes"] += _notes(outcome, summary, settings)
-    if settings.get("ac_check"):
+    if settings.ac_check:
         from analysis.commitment.ac_check import ac_check
 
         summary["ac_check"], ac_tables = ac_check(outcome, clock, progress)
@@ -128,8 +121,8 @@ def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
     return _proved(settled(study, Result(summary, tables, study.inputs)))
 
 
-def _options(settings: dict[str, Any], has_shiftable_loads: bool) -> Options:
-    penalties = np.atleast_1d(settings.get("shift_penalty", [])).tolist()
+def _options(settings: Settings, has_shiftable_loads: bool) -> Options:
+    penalties = settings.shift_penalty
     if penalties and not has_shiftable_loads:
         raise InputError(
             "--shift-penalty: the study has no shiftable_loads table (bus, up_mw, down_mw) "
@@ -137,10 +130,10 @@ def _options(settings: dict[str, Any], has_shiftable_loads: bool) -> Options:
         )
     return Options(
         penalties=tuple(dict.fromkeys(reversed(penalties)))[::-1],
-        nonnegative=settings.get("nonnegative", False),
-        gap=settings["gap"],
-        method=checked("method", settings["method"], "--method", choice("prices-first", "kkt")),
-        solver=settings["solver"].lower(),
+        nonnegative=settings.nonnegative,
+        gap=settings.gap,
+        method=settings.commit_method,
+        solver=settings.solver,
     )
 
 
@@ -177,7 +170,7 @@ def _totals(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _notes(outcome: Outcome, summary: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
+def _notes(outcome: Outcome, summary: dict[str, Any], settings: Settings) -> Iterator[str]:
     duals = outcome.priced[1]
     if outcome.status == "feasible":
         why = "Interrupted" if summary["interrupted"] else "The search stopped"
@@ -188,7 +181,7 @@ def _notes(outcome: Outcome, summary: dict[str, Any], settings: dict[str, Any]) 
         yield f"{why} short of the gap asked for: the cost is {how_far} the optimum.{more}"
     if abs(error := summary["approximation_error"]) > 1e-7 * max(abs(outcome.objective), 1):
         yield (
-            f"Polynomial costs were cut into {settings['segments']} pieces, which overstates this "
+            f"Polynomial costs were cut into {settings.segments} pieces, which overstates this "
             f"schedule's cost by {error:,.2f}. Prices follow the pieces; see --segments."
         )
     if duals.prices.unmet.any():
@@ -198,11 +191,7 @@ def _notes(outcome: Outcome, summary: dict[str, Any], settings: dict[str, Any]) 
             f", at a cost of {summary['reserve_redispatch_cost']:,.2f} that prices leave out."
         )
     if not duals.unique.all():
-        see = (
-            "lmp_low and lmp_high in buses.csv"
-            if settings.get("price_ranges")
-            else "--price-ranges"
-        )
+        see = "lmp_low and lmp_high in buses.csv" if settings.price_ranges else "--price-ranges"
         hours = np.flatnonzero(~duals.unique.all(axis=1)) + 1
         yield f"Some prices are not unique in hour {listing(hours)}; see {see}."
 

@@ -10,18 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.clearing.run import (
-    AC_SETTINGS,
-    COMMON_SETTINGS,
-    DC_SETTINGS,
-    clear_study,
-    noting_unused_columns,
-)
-from analysis.running import Out, run
-from cases.errors import InputError
+from analysis.clearing.run import clear_study, noting_unused_columns
+from analysis.running import Out, documented, run
 from cases.results.result import Progress, Result, no_progress
 from cases.study import build_study
-from cases.study.inputs import MARKET_TABLES, Inputs, gather
+from cases.study.inputs import Inputs, gather
 
 PRICE_PARTS = ("energy", "loss", "congestion", "voltage")
 MODELS = {"ac": "AC", "dc": "DC", "lossless": "lossless DC"}
@@ -29,6 +22,7 @@ MODELS = {"ac": "AC", "dc": "DC", "lossless": "lossless DC"}
 _CONGESTED = 1e-4
 
 
+@documented
 def compare(
     study: Any,
     *,
@@ -44,12 +38,7 @@ def compare(
     """
 
     def solve() -> Result:
-        inputs = gather(study, **tables_and_settings)
-        if isinstance(inputs.settings.get("lpf"), list):
-            raise InputError("lpf: compare takes one value; run a list of them with sweep")
-        settings = {name: value for name, value in inputs.settings.items() if name != "model"}
-        names = (*MARKET_TABLES, *COMMON_SETTINGS, *AC_SETTINGS, *DC_SETTINGS)
-        inputs = replace(inputs, settings=settings).used_by("compare", names)
+        inputs = gather(study, **tables_and_settings).with_settings(model=None).used_by("compare")
         return _compared(inputs, progress or no_progress)
 
     return run("compare", solve, out, report)
@@ -57,15 +46,15 @@ def compare(
 
 def inputs_of(model: str, inputs: Inputs) -> Inputs:
     """What `clear` would be given for one of the `MODELS`."""
-    own = {"ac": AC_SETTINGS, "dc": DC_SETTINGS, "lossless": ()}[model]
-    settings = {k: v for k, v in inputs.settings.items() if k in (*COMMON_SETTINGS, *own)}
-    return replace(inputs, settings=settings | {"model": "ac" if model == "ac" else "dc"})
+    network = "ac" if model == "ac" else "dc"
+    own = replace(inputs.used_by("clear", network), notes=inputs.notes).with_settings(model=network)
+    return own.with_settings(losses=None) if model == "lossless" else own
 
 
 def _compared(inputs: Inputs, progress: Progress) -> Result:
     study, runs = noting_unused_columns(build_study(inputs)), {}
     # DC first: it is quick, and refuses some cases that AC takes.
-    for model in ("dc", *(["lossless"] if inputs.settings.get("losses") else []), "ac"):
+    for model in ("dc", *(["lossless"] if study.settings.losses else []), "ac"):
         one = clear_study(replace(study, inputs=inputs_of(model, study.inputs)), progress)
         if not one.solved:
             message = f"Nothing to compare, for want of a solution in {MODELS[model]}. "

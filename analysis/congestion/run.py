@@ -6,16 +6,15 @@ from typing import Any
 import pandas as pd
 
 from analysis.clearing.run import completed, noting_unused_columns
-from analysis.running import Out, run
+from analysis.running import Out, documented, run
 from cases.errors import InputError
 from cases.results.result import Progress, Result, no_progress
 from cases.study import build_study
-from cases.study.inputs import MARKET_TABLES, Inputs, gather
+from cases.study.inputs import Inputs, gather
 from dcuc.congestion import CONSTANTS, PARTS, explain_dc
 
-_SETTINGS = ("step_hours", "load_scale", "model", "lpf", "ratio", "reference_bus")
 
-
+@documented
 def explain(
     study: Any,
     *,
@@ -26,20 +25,17 @@ def explain(
 ) -> Result:
     """Clear the lossless DC market, and split each congested line's multiplier into five parts.
 
-    `study` and the tables are as for `clear`. The settings are `ratio`, `lpf`, `reference_bus`,
-    `step_hours` and `load_scale`. A list of ratios clears the market once for each; every table
-    then starts with the column `ratio`, and the table `sweep` sums up each run.
+    `study` is as for `clear`. A list of ratios clears the market once for each; every table then
+    starts with the column `ratio`, and the table `sweep` sums up each run.
     """
 
     def solve() -> Result:
         if tables_and_settings.get("losses") or tables_and_settings.get("model") == "ac":
             raise InputError("explain splits the prices of the lossless DC model only")
-        inputs = gather(study, **tables_and_settings | {"model": "dc"})
-        inputs = inputs.used_by("explain", (*MARKET_TABLES, *_SETTINGS))
-        if isinstance(inputs.settings.get("lpf"), list):
-            raise InputError("lpf: explain takes one value")
-        if isinstance(inputs.settings.get("ratio"), list):
-            return _swept(inputs, progress or no_progress)
+        inputs = gather(study, **tables_and_settings).with_settings(model=None)
+        inputs = inputs.used_by("explain").with_settings(model="dc")
+        if isinstance(ratios := inputs.typed.ratio, list):
+            return _swept(inputs, sorted(set(ratios)), progress or no_progress)
         return _explained(inputs, progress or no_progress)
 
     return run("explain", solve, out, report)
@@ -50,14 +46,13 @@ def _explained(inputs: Inputs, progress: Progress) -> Result:
     return completed(study, explain_dc(study, progress))
 
 
-def _swept(inputs: Inputs, progress: Progress) -> Result:
+def _swept(inputs: Inputs, ratios: list[float], progress: Progress) -> Result:
     if "demand_bids" not in inputs.tables:
         raise InputError("--ratio: the study has no demand_bids table whose ratio it could set")
-    ratios = sorted(set(inputs.settings["ratio"]))
     runs: dict[float, Result] = {}
     for ratio in ratios:
         progress("Sweeping the ratio", len(runs), len(ratios))
-        one = _explained(replace(inputs, settings={**inputs.settings, "ratio": ratio}), no_progress)
+        one = _explained(inputs.with_settings(ratio=ratio), no_progress)
         inputs = replace(one.inputs, settings=inputs.settings)  # so the files are read once
         runs[ratio] = one
     solved = {ratio: one for ratio, one in runs.items() if one.solved}

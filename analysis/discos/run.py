@@ -9,27 +9,24 @@ import numpy as np
 
 from analysis.clearing.binding_limits import hour_ranges
 from analysis.discos import tables as disco_tables
-from analysis.running import Out, run
+from analysis.running import Out, documented, run
 from cases.errors import InputError, listing
 from cases.results.result import Progress, Result, no_progress
 from cases.results.tables import hourly
 from cases.study import build_study
-from cases.study.discos import DISCO_TABLES, read_discos
-from cases.study.inputs import MARKET_TABLES, Inputs, gather
-from cases.study.settings import checked, choice
-from dcuc.equilibrium import METHODS, Equilibrium, Game, find_equilibrium
+from cases.study.discos import read_discos
+from cases.study.inputs import Inputs, gather
+from dcuc.equilibrium import Equilibrium, Game, find_equilibrium
 from dcuc.equilibrium.curves import profit_curves
 from dcuc.market.clearing import clear_market
 from dcuc.market.network import DcNetwork
 from dcuc.programs.program import NoOptimum
 
-TIME_LIMIT_S = 600.0
-_SETTINGS: tuple[str, ...] = ("step_hours", "load_scale", "model", "lpf", "reference_bus")
-_SETTINGS += ("method", "time_limit")
 # The report's curves are drawn even when the search has used up its time.
 _CURVES_S = 2.0
 
 
+@documented
 def equilibrium(
     study: Any,
     *,
@@ -40,22 +37,17 @@ def equilibrium(
 ) -> Result:
     """Find the Discos' equilibrium in the DC market, and each one's regret at it.
 
-    `study` and the market's tables are as for `clear`; the game's own are `discos`, `dg` and
-    `interruptible`. The settings are `method` ("best-response" or "complementarity"), `time_limit`
-    (seconds; 600), `lpf`, `reference_bus`, `step_hours` and `load_scale`. The status is `optimal`
-    only if no Disco can gain by any change of its own DG.
+    `study` is as for `clear`. The status is `optimal` only if no Disco can gain by any change of
+    its own DG.
     """
 
     def solve() -> Result:
         if tables_and_settings.get("losses") or tables_and_settings.get("model") == "ac":
             raise InputError("equilibrium clears the lossless DC market only")
-        inputs = gather(study, **tables_and_settings | {"model": "dc"})
-        inputs = inputs.used_by("equilibrium", (*MARKET_TABLES, *DISCO_TABLES, *_SETTINGS))
-        if isinstance(inputs.settings.get("lpf"), list):
-            raise InputError("lpf: equilibrium takes one value")
-        named = inputs.settings.get("method", METHODS[0])
-        method = checked("method", named, "--method", choice(*METHODS))
-        deadline = time.monotonic() + inputs.settings.get("time_limit", TIME_LIMIT_S)
+        inputs = gather(study, **tables_and_settings).with_settings(model=None)
+        inputs = inputs.used_by("equilibrium").with_settings(model="dc")
+        method = inputs.typed.equilibrium_method
+        deadline = time.monotonic() + inputs.typed.equilibrium_time_limit
         return _solved(read_game(inputs), method, deadline, progress or no_progress)
 
     return run("equilibrium", solve, out, report)

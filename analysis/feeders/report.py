@@ -19,7 +19,7 @@ _DEVICE_CHARTS = 9
 def page(result: Result) -> Page:
     schemes = result.summary["schemes"]
     figures = [(f"Cost, {name}", f"{one['objective']:,.2f}") for name, one in schemes.items()]
-    if result.inputs.settings.get("revenue_neutral"):
+    if result.inputs.typed.revenue_neutral:
         figures += [(f"Base price, {n}", f"{one['base_price']:.6f}") for n, one in schemes.items()]
     for name, one in schemes.items():
         swings = " / ".join(f"{kw:,.0f}" for kw in one["swing_kw"].values())

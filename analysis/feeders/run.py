@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.feeders.schemes import compare_schemes
-from analysis.running import Out, run
+from analysis.running import Out, documented, run
 from cases.results.result import Progress, Result, no_progress
 from cases.study.feeder.reading import read_feeder
 from cases.study.inputs import Inputs, gather
@@ -14,6 +14,7 @@ from cases.study.inputs import Inputs, gather
 __all__ = ["feeder"]
 
 
+@documented
 def feeder(
     study: Any = None,
     *,
@@ -26,10 +27,8 @@ def feeder(
     """Schedule a radial feeder's flexible loads and renewables at least cost, under each scheme.
 
     `study` is a study folder, a bundled example or an OpenDSS master file; it may be left out if
-    the keywords give every part. `network` is an OpenDSS master file. The tables are `lines`,
-    `devices`, `profiles` and `tariff`. The settings are `reserve_basis` ("capacity" or "energy"),
-    `step_hours`, `period_hours`, `real_time`, `revenue_neutral`, `substation`, `solver` and
-    `time_limit`. With `out`, the result folder is written there.
+    the keywords give every part. `network` is an OpenDSS master file. With `out`, the result
+    folder is written there.
     """
 
     def solve() -> Result:

@@ -20,9 +20,9 @@ from opf.feeder.solver import Solver
 
 
 def compare_schemes(reading: Reading, progress: Progress) -> Result:
-    study, settings = reading.study, reading.inputs.settings
-    solver = Solver(settings.get("solver", "highs").lower(), settings.get("time_limit"))
-    neutral = settings.get("revenue_neutral", False)
+    study, settings = reading.study, reading.inputs.typed
+    solver = Solver(settings.solver, settings.time_limit)
+    neutral = settings.revenue_neutral
     if neutral and len(study.tariffs) < 2:
         raise InputError("--revenue-neutral: the tariff has one scheme, and no other to match it")
 

@@ -11,21 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.clearing.run import AC_SETTINGS, COMMON_SETTINGS, DC_SETTINGS, noting_unused_columns
+from analysis.clearing.run import noting_unused_columns
+from cases.declared import SETTINGS, taken_by
+from cases.declared.values import checked, one_or_many
 from cases.errors import InputError, suggestion
 from cases.formats.case import Case
 from cases.limits import check_runs
 from cases.study import Study, build_study
-from cases.study.inputs import MARKET_TABLES, Inputs
-from cases.study.settings import SETTINGS, checked, one_or_many
+from cases.study.inputs import Inputs
 
 Run = Mapping[str, Any]
 """`lpf`, and a value on each other axis."""
 
 VARIABLE = ("model", "price", "slope", "reactive_cost", "load_scale")
 AXES = ("lpf", *VARIABLE, "bus", "day")
-_OWN_SETTINGS = ("lpf", "bus", "price", "slope", "vary", "each_bus", "each_day")
-_DEFAULT_LPF = [0.02, 0.04, 0.06, 0.08, 0.1]
 # Raise this when a correction changes results, so that no run from before it is used again.
 _RESULTS_EDITION = 1
 
@@ -45,26 +44,25 @@ class Plan:
 
 
 def make_plan(found: Inputs) -> Plan:
-    names = (*MARKET_TABLES, *COMMON_SETTINGS, *AC_SETTINGS, *DC_SETTINGS, *_OWN_SETTINGS)
-    found = found.used_by("sweep", names)
-    settings = found.settings
-    shared = {name: value for name, value in settings.items() if name not in _OWN_SETTINGS}
-    axes = _varied(settings.get("vary", {}))
-    notes = found.notes + _other_models_settings(settings, axes)
+    found = found.used_by("sweep")
+    settings, of_a_run = found.typed, taken_by("clear").keys() - {"lpf"}
+    shared = {name: value for name, value in found.settings.items() if name in of_a_run}
+    axes = _varied(settings.vary)
+    notes = found.notes + _other_models_settings(found, axes)
     study = build_study(replace(found, settings={**shared, "lpf": 0.0}, notes=notes))
     study = noting_unused_columns(study)
-    bids = _bids(study, settings, axes)
-    if settings.get("each_bus"):
+    bids = _bids(study, found, axes)
+    if settings.each_bus:
         axes["bus"] = bids["bus"].unique().tolist()
     base = replace(study.inputs.with_tables(shifting_bids=bids), settings=shared, notes=study.notes)
-    if settings.get("each_day"):
+    if settings.each_day:
         axes["day"] = list(range(1, int(_days(base, study.step_hours).max()) + 1))
         base = replace(base, settings={**shared, "step_hours": study.step_hours})
-    lpf = sorted({0.0, *np.atleast_1d(settings.get("lpf", _DEFAULT_LPF)).tolist()})
+    lpf = sorted({0.0, *settings.lpfs})
     check_runs(len(lpf) * math.prod(len(values) for values in axes.values()))
     others = [dict(zip(axes, values)) for values in itertools.product(*axes.values())]
     chains: list[list[Run]] = [[{"lpf": value, **other} for value in lpf] for other in others]
-    return Plan(replace(base, settings={**settings, "lpf": lpf}), base, chains)
+    return Plan(replace(base, settings={**found.settings, "lpf": lpf}), base, chains)
 
 
 def run_inputs(base: Inputs, run: Run) -> Inputs:
@@ -75,9 +73,7 @@ def run_inputs(base: Inputs, run: Run) -> Inputs:
     inputs = base.with_tables(shifting_bids=bids.reset_index(drop=True))
     if "day" in run:
         inputs = _one_day(inputs, run["day"])
-    own = {
-        name: run[name] for name in ("lpf", "model", "reactive_cost", "load_scale") if name in run
-    }
+    own = {name: value for name, value in run.items() if name in taken_by("clear")}
     return replace(inputs, settings={**base.settings, **own}, notes=())
 
 
@@ -106,31 +102,31 @@ def _varied(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
         name = given.lower().replace("-", "_")
         if name not in VARIABLE:
             raise InputError(f'--vary: "{given}" cannot be varied; {suggestion(name, VARIABLE)}')
-        parsed = checked(name, values, f"--vary {given}", one_or_many(SETTINGS[name]))
+        parsed = checked(values, one_or_many(SETTINGS[name][0].check), f"--vary {given}")
         axes[name] = list(dict.fromkeys(parsed if isinstance(parsed, list) else [parsed]))
     return {name: axes[name] for name in VARIABLE if name in axes}
 
 
-def _other_models_settings(
-    settings: Mapping[str, Any], axes: Mapping[str, list[Any]]
-) -> tuple[str, ...]:
+def _other_models_settings(found: Inputs, axes: Mapping[str, list[Any]]) -> tuple[str, ...]:
     """A note of the settings that belong to a model which no run has."""
-    models = axes.get("model", [settings.get("model", "ac")])
-    others = DC_SETTINGS if models == ["ac"] else AC_SETTINGS if models == ["dc"] else ()
-    unused = ", ".join(name for name in others if name in settings or name in axes)
+    models = axes.get("model", [found.typed.model])
+    used = {name for model in models for name in taken_by("sweep", model)}
+    given = dict.fromkeys([*found.tables, *found.settings, *axes])
+    unused = ", ".join(name for name in given if name not in used)
     return (f"Not used by the {models[0].upper()} market: {unused}.",) if unused else ()
 
 
-def _bids(study: Study, settings: Mapping[str, Any], axes: Mapping[str, list[Any]]) -> pd.DataFrame:
+def _bids(study: Study, found: Inputs, axes: Mapping[str, list[Any]]) -> pd.DataFrame:
     """The study's own bids, or one at each bus asked for, on the terms of the flags."""
     own = study.inputs.tables.get("shifting_bids")
     own = own if isinstance(own, pd.DataFrame) and len(own) else None
-    terms = {name: values[0] for name, values in axes.items()} | dict(settings)
-    buses = settings.get("bus")
-    if buses is None and settings.get("each_bus") and (own is None or own["bus"].nunique() == 1):
+    terms = {name: values[0] for name, values in axes.items()} | dict(found.settings)
+    settings = found.typed
+    buses = settings.bus
+    if buses is None and settings.each_bus and (own is None or own["bus"].nunique() == 1):
         buses = "all"
     if own is not None and buses is None:
-        return _with_terms(own, settings)
+        return _with_terms(own, found.settings)
     if own is None and (buses is None or "price" not in terms or "slope" not in terms):
         raise InputError(
             f"{study.name}: the study has no shifting_bids table; give --bus (a list, or all), "
@@ -152,7 +148,7 @@ def _bids(study: Study, settings: Mapping[str, Any], axes: Mapping[str, list[Any
         own[own["bus"] == bus] if bus in own["bus"].array else first.assign(bus=bus)
         for bus in chosen
     )
-    return _with_terms(pd.concat(parts, ignore_index=True), settings)
+    return _with_terms(pd.concat(parts, ignore_index=True), found.settings)
 
 
 def _with_terms(bids: pd.DataFrame, terms: Mapping[str, Any]) -> pd.DataFrame:

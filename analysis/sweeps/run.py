@@ -9,18 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from analysis.clearing.run import market_study
-from analysis.running import Out, described, report_html
+from analysis.running import Out, described, documented, report_html
 from analysis.sweeps.batch import solve_all
 from analysis.sweeps.measures import Record, sweep_tables
 from analysis.sweeps.plan import AXES, Plan, make_plan, run_inputs, run_key, study_key
 from analysis.sweeps.store import Store
+from cases.declared.values import checked, whole
 from cases.errors import InputError, suggestion
 from cases.results.result import Progress, Result, load_result, no_progress
 from cases.study.inputs import gather
-from cases.study.settings import checked, whole
 from opf.market import checked_job
 
 
+@documented
 def sweep(
     study: Any,
     *,
@@ -42,7 +43,7 @@ def sweep(
     """
     started, progress = time.perf_counter(), progress or no_progress
     if workers is not None:
-        workers = checked("workers", workers, "--workers", whole(1))
+        workers = checked(workers, whole(1), "--workers")
         if scheduler is not None:
             raise InputError("--workers sizes a local cluster, so it does not go with --scheduler")
     plan = make_plan(gather(study, **tables_and_settings))

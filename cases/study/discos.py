@@ -14,7 +14,6 @@ from cases.formats.sheets import Sheet, read_sheet
 from cases.study.loading import Study
 from cases.study.references import bus_column
 
-DISCO_TABLES = ("discos", "dg", "interruptible")
 _Sites = dict[tuple[int, int], int]
 
 

@@ -2,26 +2,23 @@
 
 import os
 import shutil
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from cases.declared import SETTINGS, TABLES, Settings, flag, taken_by
+from cases.declared.settings import checked_setting
+from cases.declared.values import checked
 from cases.errors import InputError, likely_name, suggestion
 from cases.formats.case import Case
 from cases.formats.case_files import CASE_SUFFIXES, is_pypower_case
 from cases.formats.matlab import write_m
 from cases.formats.sheets import write_table
-from cases.study.settings import SETTINGS, checked, flag, read_toml, toml_text
+from cases.study.toml import read_toml, toml_text
 
-MARKET_TABLES = ("profile", "availability", "offers", "shifting_bids", "demand_bids", "units")
-TABLES = (
-    *MARKET_TABLES,
-    *("reserves", "shiftable_loads", "discos", "dg", "interruptible"),
-    *("lines", "devices", "profiles", "tariff"),
-)
 EXAMPLES = Path(__file__).parents[1] / "examples"
 _TABLE_SUFFIXES = (".csv", ".xlsx", ".tsv")
 
@@ -35,13 +32,23 @@ class Inputs:
     """A path, a PYPOWER dict or case name, a pandapower net, a `Case`, or None."""
     tables: Mapping[str, Path | pd.DataFrame]
     settings: Mapping[str, Any]
+    """What was given, with no defaults: this is stored and hashed."""
     notes: tuple[str, ...] = ()
     """What the user should be told about these inputs."""
 
-    def used_by(self, command: str, names: Collection[str]) -> "Inputs":
-        """Only the named tables and settings, with a note of any others."""
+    @property
+    def typed(self) -> Settings:
+        """The settings as attributes, with their defaults."""
+        return Settings.of(self.settings)
+
+    def used_by(self, command: str, model: str | None = None) -> "Inputs":
+        """Only what `command` takes, in `model` if one is named, with a note of the rest."""
+        names = taken_by(command, model)
+        for name in (name for name in self.settings if name in names):
+            checked(self.settings[name], names[name].then, flag(name))
         unused = [name for name in (*self.tables, *self.settings) if name not in names]
-        note = (f"Not used by {command}: {', '.join(unused)}.",) if unused else ()
+        user = f"the {model.upper()} market" if model else command
+        note = (f"Not used by {user}: {', '.join(unused)}.",) if unused else ()
         return replace(
             self,
             tables={name: table for name, table in self.tables.items() if name in names},
@@ -51,6 +58,11 @@ class Inputs:
 
     def with_tables(self, **tables: pd.DataFrame) -> "Inputs":
         return replace(self, tables={**self.tables, **tables})
+
+    def with_settings(self, **settings: Any) -> "Inputs":
+        """A value of None takes that setting away."""
+        merged = {**self.settings, **settings}
+        return replace(self, settings={k: v for k, v in merged.items() if v is not None})
 
     def write(self, folder: Path) -> None:
         """Store a study folder that `gather` reads back."""
@@ -79,7 +91,7 @@ def gather(source: Any, **given: Any) -> Inputs:
         if value is None:
             continue
         if name in SETTINGS:
-            settings[name] = checked(name, value, flag(name))
+            settings[name] = checked_setting(name, value, flag(name))
         elif isinstance(value, pd.DataFrame):
             tables[name] = value
         elif isinstance(value, str | os.PathLike):
@@ -163,7 +175,7 @@ def _read_folder(folder: Path, name: str) -> Inputs:
         elif key in TABLES and isinstance(value, str):
             found[key] = folder / value
         elif key in SETTINGS:
-            settings[key] = checked(key, value, f'{toml}, key "{key}"')
+            settings[key] = checked_setting(key, value, f'{toml}, key "{key}"')
         else:
             raise InputError(f'{toml}: unknown key "{key}"; {suggestion(key, SETTINGS)}')
     return Inputs(name, case, found, settings, tuple(notes))

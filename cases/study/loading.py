@@ -1,13 +1,14 @@
 """A study: a case and its tables, validated and turned into arrays that every model reads."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cases.arrays import Bools, Floats, Ints
+from cases.declared import Settings
 from cases.errors import InputError
 from cases.formats.case import Case
 from cases.formats.case_files import read_case
@@ -58,9 +59,9 @@ class Study:
     def step_hours(self) -> float:
         return self.horizon.step_hours
 
-    @property
-    def settings(self) -> Mapping[str, Any]:
-        return self.inputs.settings
+    @cached_property
+    def settings(self) -> Settings:
+        return self.inputs.typed
 
     def at_buses(self, bus: Ints, values: Floats) -> Floats:
         """Sum (period, item) values into (period, bus)."""
@@ -95,15 +96,14 @@ def build_study(inputs: Inputs) -> Study:
     if inputs.case is None or getattr(inputs.case, "suffix", "").lower() == ".dss":
         raise InputError(f"{inputs.name}: this is a feeder study; run it with the feeder command")
     case = read_case(inputs.case)
-    tables, settings = inputs.tables, inputs.settings
+    tables, settings = inputs.tables, inputs.typed
     notes = [*inputs.notes, *map(str, np.ravel(case.extras.get("conversion_notes", [])))]
     unread = [name for name in case.extras if name not in _KNOWN_FIELDS and "name" not in name]
     if unread:
         notes.append(f"Fields of the case that no model uses: {', '.join(unread)}.")
 
     network = build_network(case, notes)
-    step, scale = settings.get("step_hours"), settings.get("load_scale", 1.0)
-    profile = read_profile(tables.get("profile"), case, network.buses, step, scale)
+    profile = read_profile(tables.get("profile"), case, network.buses, settings)
     understood = {"profile": profile.understood}
     generators = _generators(inputs, case, network, profile.horizon, understood, notes)
     units, understood["units"] = read_units(tables.get("units"), case, generators, notes)
@@ -163,8 +163,8 @@ def _bids(
     tables, buses = inputs.tables, network.buses
     bids = no_bids(profile.horizon.periods)
     # A list of values belongs to a batch, which builds one study for each.
-    lpf, ratio = (inputs.settings.get(name) for name in ("lpf", "ratio"))
-    lpf, ratio = (value if isinstance(value, float) else None for value in (lpf, ratio))
+    settings = inputs.typed
+    lpf, ratio = settings.lpf, None if isinstance(settings.ratio, list) else settings.ratio
     if "shifting_bids" in tables:
         bids, understood["shifting_bids"] = read_shifting_bids(
             tables["shifting_bids"], case, buses, profile, lpf, notes

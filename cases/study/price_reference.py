@@ -15,7 +15,7 @@ def reference_weights(study: Study, load_mw: Floats) -> Floats:
     """
     buses = study.network.buses
     weights = np.maximum(load_mw, 0)
-    if (number := study.settings.get("reference_bus")) is not None:
+    if (number := study.settings.reference_bus) is not None:
         chosen = buses.numbers == number
         if not chosen.any():
             raise InputError(f"--reference-bus: the case has no bus {number} in service")

@@ -8,6 +8,7 @@ import pandas as pd
 from pypower.idx_bus import PD, QD
 
 from cases.arrays import Floats
+from cases.declared import Settings
 from cases.formats.case import Case
 from cases.formats.sheets import Sheet, read_sheet
 from cases.limits import check_size
@@ -31,9 +32,9 @@ def read_profile(
     source: Path | pd.DataFrame | None,
     case: Case,
     buses: Buses,
-    step_hours: float | None,
-    load_scale: float,
+    settings: Settings,
 ) -> Profile:
+    step_hours, load_scale = settings.step_hours, settings.load_scale
     p_mw, q_mvar = case.bus[buses.rows, PD], case.bus[buses.rows, QD]
     q_per_p = np.divide(q_mvar, p_mw, out=np.zeros(len(buses)), where=p_mw != 0)
     if source is None:

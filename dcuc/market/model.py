@@ -33,7 +33,7 @@ class Market:
         self.limits = BranchLimits(study, self.network)
         self.blocks = blocks = market_blocks(study)
         self.ties = market_ties(study)
-        self.has_losses = bool(study.settings.get("losses"))
+        self.has_losses = study.settings.losses
         self.withdrawn_mw = study.fixed_mw + self.network.shunt_mw
         self.at_buses = blocks.summing(blocks.bus, len(study.network.buses))
         owners = blocks.summing(blocks.owner, len(study.generators) + len(study.bids))

@@ -148,7 +148,7 @@ def test_infeasible_and_crashed_runs_are_rows_and_the_rest_go_on(tmp_path, monke
     clear_study = runs.clear_study
 
     def crashing(study, chain):
-        if study.settings == {"lpf": 0.1, "load_scale": 1.0}:
+        if study.inputs.settings == {"lpf": 0.1, "load_scale": 1.0}:
             raise MemoryError("out of memory")
         return clear_study(study, chain=chain)
 

@@ -162,7 +162,7 @@ def test_a_misspelt_file_does_not_pass_for_a_missing_table(folder):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_study_toml_as_people_save_it_and_flags_win(folder, encoding):
     (folder / "study.toml").write_bytes("Step-Hours = 0.5\r\nlpf = '0.1' # ½\r\n".encode(encoding))
-    assert load_study(folder).settings == {"step_hours": 0.5, "lpf": 0.1}
+    assert load_study(folder).inputs.settings == {"step_hours": 0.5, "lpf": 0.1}
     assert load_study(folder, lpf=0.3).bids.share.max() == 0.3
 
 

@@ -1,14 +1,13 @@
 """From a study's inputs to a checked `FeederStudy`."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
+from cases.declared import Settings
 from cases.errors import InputError, listing, suggestion
 from cases.formats.opendss import Circuit, read_circuit
 from cases.formats.sheets import Sheet, read_sheet
@@ -21,11 +20,6 @@ from cases.study.feeder.study import Feeder, FeederStudy, Metering
 from cases.study.feeder.tariff_table import read_tariffs, row_periods, tariff_sheet, tariff_table
 from cases.study.inputs import Inputs
 
-TABLES = ("lines", "devices", "profiles", "tariff")
-SETTINGS = (
-    *("step_hours", "period_hours", "reserve_basis", "substation"),
-    *("real_time", "revenue_neutral", "solver", "time_limit"),
-)
 DEFAULT_PROFILE = "default"
 
 
@@ -37,11 +31,11 @@ class Reading:
 
 
 def read_feeder(inputs: Inputs) -> Reading:
-    inputs = inputs.used_by("feeder", (*TABLES, *SETTINGS))
-    tables, settings, notes = inputs.tables, inputs.settings, list(inputs.notes)
+    inputs = inputs.used_by("feeder")
+    tables, settings, notes = inputs.tables, inputs.typed, list(inputs.notes)
     _require_parts(inputs)
-    circuit = read_circuit(inputs.case, settings.get("substation")) if inputs.case else None
-    feeder = _feeder(inputs, circuit, notes)
+    circuit = read_circuit(inputs.case, settings.substation) if inputs.case else None
+    feeder = _feeder(inputs, settings, circuit, notes)
     prices = tariff_sheet(tables["tariff"])
 
     if "profiles" in tables:
@@ -67,7 +61,7 @@ def read_feeder(inputs: Inputs) -> Reading:
         _profiles_in_use(feeder.devices, profiles, sheet, intervals, notes),
         read_tariffs(prices, periods, feeder.energized),
         metering,
-        settings.get("real_time", False),
+        settings.real_time,
     )
     stuck = (feeder.column("kind") == "transferable") & ~study.window.any(axis=1)
     if stuck.any():
@@ -85,7 +79,7 @@ def read_feeder(inputs: Inputs) -> Reading:
         "reserve_basis": metering.reserve_basis,
         "substation": feeder.network.substation,
     }
-    stored = Inputs(inputs.name, None, understood, {**settings, **resolved}, tuple(notes))
+    stored = Inputs(inputs.name, None, understood, {**inputs.settings, **resolved}, tuple(notes))
     return Reading(study, stored, circuit)
 
 
@@ -98,13 +92,15 @@ def _require_parts(inputs: Inputs) -> None:
             raise InputError(f"{inputs.name}: no {name} table; add {name}.csv, or --{name} FILE")
 
 
-def _feeder(inputs: Inputs, circuit: Circuit | None, notes: list[str]) -> Feeder:
+def _feeder(
+    inputs: Inputs, settings: Settings, circuit: Circuit | None, notes: list[str]
+) -> Feeder:
     lines = read_lines(inputs.tables["lines"]) if "lines" in inputs.tables else []
     if circuit:
         lines, substation = with_limits(circuit.lines, lines), circuit.substation
         notes += circuit.notes
     elif lines:
-        substation = inputs.settings.get("substation", lines[0].from_bus)
+        substation = lines[0].from_bus if settings.substation is None else settings.substation
         if not any(substation in (line.from_bus, line.to_bus) for line in lines):
             raise InputError(f'--substation: no line ends at bus "{substation}"')
     if not lines:
@@ -118,20 +114,20 @@ def _feeder(inputs: Inputs, circuit: Circuit | None, notes: list[str]) -> Feeder
     return Feeder(network, tuple(devices))
 
 
-def _metering(settings: Mapping[str, Any], timed_step: float | None) -> Metering:
-    step = settings.get("step_hours", timed_step or 1.0)
+def _metering(settings: Settings, timed_step: float | None) -> Metering:
+    step = settings.interval_hours or timed_step or 1.0
     if timed_step and not np.isclose(step, timed_step, rtol=1e-3):
         raise InputError(
             f"--step-hours is {step:g}, but the profiles' times are {timed_step:g} h apart"
         )
-    period = settings.get("period_hours", max(step, 1.0))
+    period = settings.period_hours or max(step, 1.0)
     count = round(min(period / step, 1e12))
     # Five minutes is typed as 0.0833.
     if count < 1 or abs(period / step - count) > min(5e-4 * count, 0.01):
         raise InputError(
             f"--period-hours: {period:g} h is no whole number of intervals of {step:g} h"
         )
-    return Metering(period / count, count, settings.get("reserve_basis", "capacity"))
+    return Metering(period / count, count, settings.reserve_basis)
 
 
 def _profiles_in_use(

@@ -1,20 +1,16 @@
-"""The settings that a study may carry: the long flags, with underscores.
+"""Checks of a setting's value, from a flag, a keyword or `study.toml`.
 
-Each setting is a function that checks a value, from a flag, a keyword or `study.toml`, and returns
-it in plain form. It raises ValueError with the cause.
+Each returns the value in plain form, or raises ValueError with the cause.
 """
 
-import json
 import math
 import numbers
-import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from cases.errors import InputError, suggestion
-from cases.formats.sheets import read_text
 from cases.limits import check_runs
 
 Check = Callable[[Any], Any]
@@ -115,85 +111,25 @@ def pairs(value: Any) -> dict[str, Any]:
     return dict(named)
 
 
-def _buses(value: Any) -> Any:
+def buses(value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() == "all":
         return "all"
     return one_or_many(whole(0))(value)
 
 
-SETTINGS: dict[str, Check] = {
-    "step_hours": number(0, above=True),
-    "load_scale": number(0),
-    # clear and compare
-    "model": choice("ac", "dc"),
-    "reactive_cost": number(0),
-    "circle": switch,
-    "lpf": one_or_many(number(0, 1)),
-    "method": text,
-    "ipopt": pairs,
-    "losses": switch,
-    "reference_bus": whole(0),
-    # sweep
-    "bus": _buses,
-    "price": number(),
-    "slope": number(0),
-    "vary": pairs,
-    "each_bus": switch,
-    "each_day": switch,
-    # explain
-    "ratio": one_or_many(number(0, 1)),
-    # commit and equilibrium
-    "shift_penalty": one_or_many(number(0)),
-    "nonnegative": switch,
-    "gap": number(0, 1),
-    "time_limit": number(0, above=True),
-    "segments": whole(1),
-    "price_ranges": switch,
-    "ac_check": switch,
-    "solver": text,
-    # feeder
-    "reserve_basis": choice("energy", "capacity"),
-    "period_hours": number(0, above=True),
-    "real_time": switch,
-    "revenue_neutral": switch,
-    "substation": text,
-}
+def single(value: Any) -> Any:
+    if isinstance(value, list):
+        raise ValueError("this command takes one value; run a list of them with sweep")
+    return value
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def several(value: Any) -> tuple[Any, ...]:
+    return tuple(value) if isinstance(value, list) else (value,)
 
 
-def checked(name: str, value: Any, place: str, check: Check | None = None) -> Any:
+def checked(value: Any, check: Check, place: str) -> Any:
     """`value` in plain form, or an error that names `place`."""
     try:
-        return (check or SETTINGS[name])(value)
+        return check(value)
     except ValueError as cause:
         raise InputError(f"{place}: {cause}") from None
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """The keys of `study.toml`, in lower case with underscores. The values are not yet checked."""
-    content = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
-    try:
-        parsed = tomllib.loads(content)
-    except RecursionError:
-        raise InputError(f"{path}: the values are nested too deeply") from None
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
-    plain = {key.lower().replace("-", "_"): value for key, value in parsed.items()}
-    if len(plain) < len(parsed):
-        raise InputError(f"{path}: a key is given twice, in two spellings")
-    return plain
-
-
-def toml_text(settings: Mapping[str, Any]) -> str:
-    return "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items())
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return "[" + ", ".join(_toml(item) for item in value) + "]"
-    return json.dumps(value.item() if hasattr(value, "item") else value, ensure_ascii=False)

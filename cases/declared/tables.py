@@ -1,0 +1,24 @@
+"""The tables that a study may hold. Each has its reader in `cases/study/`."""
+
+from cases.declared.declaration import MARKETS, ON_A_CASE, Declaration
+
+TABLES = {
+    table.name: table
+    for table in (
+        Declaration("discos", "Table: whose load each bus is.", ("equilibrium",)),
+        Declaration("dg", "Table: the Discos' distributed generation.", ("equilibrium",)),
+        Declaration("interruptible", "Table: interruptible load.", ("equilibrium",)),
+        Declaration("profile", "Table: load by hour.", ON_A_CASE),
+        Declaration("availability", "Table: wind and sun by hour.", ON_A_CASE),
+        Declaration("offers", "Table: offers in place of gencost.", ON_A_CASE),
+        Declaration("shifting_bids", "Table: demand-shifting bids.", MARKETS),
+        Declaration("demand_bids", "Table: price-sensitive demand.", MARKETS),
+        Declaration("units", "Table: ramps, ratings and commitment data.", ON_A_CASE),
+        Declaration("reserves", "Table: spinning and operating reserve.", ("commit",)),
+        Declaration("shiftable_loads", "Table: loads that may be moved.", ("commit",)),
+        Declaration("lines", "Table: lines and their limits.", ("feeder",)),
+        Declaration("devices", "Table: loads and renewables.", ("feeder",)),
+        Declaration("profiles", "Table: their factors by interval.", ("feeder",)),
+        Declaration("tariff", "Table: the substation's price schemes.", ("feeder",)),
+    )
+}
