@@ -15,9 +15,9 @@ from pypower.ppoption import ppoption
 from pypower.printpf import printpf
 from pypower.savecase import savecase
 
-from cases.errors import InputError, likely_name
-from cases.formats.case import Case
-from cases.formats.case_files import read_case
+from cases.errors import InputError, likely_name, listing
+from cases.formats.case import Case, unsaved_fields
+from cases.formats.case_files import is_pandapower, read_case
 from cases.results.result import Result
 from cases.results.solved_case import save_solved_case, solved_case, unsolved_case
 from cases.study.inputs import gather
@@ -48,7 +48,7 @@ def run_script(
     given = _case(casedata)
     study = load_study(_as_the_options_say(given, options))
     result = clear(study)
-    for note in (*study.notes, *result.summary.get("notes", ())):
+    for note in (*_lone_zeros(study), *study.notes, *result.summary.get("notes", ())):
         warnings.warn(note, stacklevel=3)
     if result.solved:
         ppc = solved_case(result, 1)
@@ -80,7 +80,20 @@ def run_script(
                     stacklevel=3,
                 )
             savecase(os.fspath(solvedcase), ppc)
-    return ppc
+    is_dict = isinstance(casedata, Mapping) and not is_pandapower(casedata)
+    return ppc | (unsaved_fields(casedata) if is_dict else {})
+
+
+def _lone_zeros(study: Study) -> list[str]:
+    """PYPOWER takes any 0 in ANGMIN or ANGMAX as no limit, and MATPOWER only two together."""
+    branches = study.network.branches
+    lone = branches.rows[(branches.angle_min_rad == 0) | (branches.angle_max_rad == 0)]
+    note = (
+        f"Branch {listing(lone + 1)}: a lone 0 in ANGMIN or ANGMAX is a limit of 0 degrees, as in "
+        "MATPOWER. PYPOWER reads it as no limit, so its answer may differ; for none, write -360 "
+        "or 360."
+    )
+    return [note] if len(lone) else []
 
 
 def _options(given: Mapping[str, Any], dc: bool) -> dict[str, Any]:

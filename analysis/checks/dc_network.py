@@ -113,7 +113,7 @@ def _prices(grid: _Grid) -> Iterator[Condition]:
     buses, branches = study.network.buses, study.network.branches
     price, energy = column("buses", "lmp_p"), column("buses", "energy")
     loss, congestion = column("buses", "loss"), column("buses", "congestion")
-    mw_per_rad = grid.by_angle[np.arange(len(branches)), branches.from_bus] if len(branches) else 1
+    mw_per_rad = study.case.base_mva / (branches.x_pu * branches.tap)
     per_rad = np.degrees(column("branches", "mu_angle_max") - column("branches", "mu_angle_min"))
     limits = column("branches", "mu_from") - column("branches", "mu_to") + per_rad / mw_per_rad
 

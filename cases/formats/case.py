@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from pypower.idx_dcline import c as DCLINE
 from pypower.idx_gen import GEN_BUS, MBASE, PMAX, PMIN, QMAX, QMIN, RAMP_AGC
 
 from cases.arrays import Bools, Floats, Ints
-from cases.errors import InputError
+from cases.errors import InputError, listing
+from cases.formats.matlab import can_be_saved
 
 _COLUMNS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
@@ -31,6 +33,7 @@ _SHAPES = {
 _USER_TERMS: tuple[str, ...] = ("A", "l", "u", "N", "H", "Cw", "fparm", "z0", "zl", "zu", "userfcn")
 _USER_TERMS += ("user_constraints",)
 _MATRICES = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost")
+_MODEL_FIELDS = ("flow_limit", "branch_extra", "fused_buses")
 _SOLUTION: tuple[str, ...] = (
     "f",
     "et",
@@ -87,7 +90,14 @@ class Case:
 
     def labels(self, field: str, count: int) -> np.ndarray | None:
         """A field such as `bus_name`, if it has one entry for each of `count` rows."""
-        values = np.array(self.extras.get(field, []), dtype=object).ravel()
+        try:
+            values = np.array(self.extras.get(field, []), dtype=object).ravel()
+        except ValueError:  # matrices of several shapes
+            return None
+        if field.endswith("_index") and not all(isinstance(value, Real) for value in values):
+            return None
+        if any(isinstance(value, list | tuple | np.ndarray) and len(value) for value in values):
+            return None
         return values if len(values) == count > 0 else None
 
     def require(self, matrix: str, ok: Bools, cause: str, rows: Ints | None = None) -> None:
@@ -128,10 +138,27 @@ def case_from_mpc(mpc: Mapping[str, Any], source: str) -> Case:
         gencost=_costs(mpc, "gencost", source),
         dcline=_matrix(mpc, "dcline", source),
         dclinecost=_costs(mpc, "dclinecost", source),
-        extras={k: v for k, v in mpc.items() if k not in _MATRICES + _SOLUTION + _USER_TERMS},
+        extras=_extras(mpc),
     )
     _check_references(case)
     return case
+
+
+def unsaved_fields(mpc: Mapping[str, Any]) -> dict[Any, Any]:
+    """The fields that no model reads and no case file can hold, such as a complex Ybus."""
+    known = _MATRICES + _SOLUTION + _USER_TERMS + _MODEL_FIELDS
+    return {k: v for k, v in mpc.items() if k not in known and not can_be_saved(k, v)}
+
+
+def _extras(mpc: Mapping[str, Any]) -> dict[str, Any]:
+    """What cannot be stored goes now, so that it cannot fail a run after the solve."""
+    unsaved = list(unsaved_fields(mpc))
+    apart = (*_MATRICES, *_SOLUTION, *_USER_TERMS, *unsaved)
+    extras = {name: value for name, value in mpc.items() if name not in apart}
+    if unsaved:
+        note = f"Fields of the case that no model uses, and no result keeps: {listing(unsaved)}."
+        extras["conversion_notes"] = [*np.ravel(extras.get("conversion_notes", [])), note]
+    return extras
 
 
 def _holds_something(value: Any) -> bool:

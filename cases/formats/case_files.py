@@ -1,8 +1,5 @@
 """From any form of case that a user has to a `Case`."""
 
-import importlib
-import importlib.util
-import re
 import runpy
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +10,7 @@ import numpy as np
 from cases.errors import InputError
 from cases.formats.case import Case, case_from_mpc
 from cases.formats.matlab import read_m, read_mat
+from cases.formats.pypower_cases import pypower_case
 from cases.limits import read_bytes
 
 CASE_SUFFIXES = (".m", ".mat", ".py", ".json")
@@ -23,8 +21,7 @@ def read_case(source: Any) -> Case:
     if isinstance(source, Case):
         return source
     if isinstance(source, str):
-        module = importlib.import_module(f"pypower.{source}")
-        return case_from_mpc(getattr(module, source)(), source)
+        return case_from_mpc(pypower_case(source), source)
     if is_pandapower(source):
         from cases.formats.pandapower_nets import case_from_net
 
@@ -41,11 +38,6 @@ def is_pandapower(source: Any) -> bool:
     if isinstance(source, Path):
         return source.suffix.lower() == ".json"
     return any(kind.__name__ == "pandapowerNet" for kind in type(source).__mro__)
-
-
-def is_pypower_case(name: str) -> bool:
-    named_like_one = re.fullmatch(r"case\d\w*", name, re.ASCII) is not None
-    return named_like_one and importlib.util.find_spec(f"pypower.{name}") is not None
 
 
 def _run_case_script(path: Path) -> Mapping[str, Any]:

@@ -14,8 +14,9 @@ from cases.declared.settings import checked_setting
 from cases.declared.values import checked
 from cases.errors import InputError, likely_name, suggestion
 from cases.formats.case import Case
-from cases.formats.case_files import CASE_SUFFIXES, is_pypower_case
+from cases.formats.case_files import CASE_SUFFIXES
 from cases.formats.matlab import write_m
+from cases.formats.pypower_cases import is_pypower_case
 from cases.formats.sheets import write_table
 from cases.study.toml import read_toml, toml_text
 

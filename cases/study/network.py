@@ -4,6 +4,8 @@ Each branch is MATPOWER's π model behind an ideal transformer at its from end:
 
     [I_from]   [y_ff  y_ft] [V_from]
     [I_to  ] = [y_tf  y_tt] [V_to  ]      in per unit
+
+A branch from a bus to itself has one voltage, so its y_ft and y_tf are counted in y_ff and y_tt.
 """
 
 from dataclasses import dataclass
@@ -163,7 +165,6 @@ def _branches(case: Case, rows: Ints, ends: Ints) -> Branches:
         "it has no impedance: give it a small BR_X, or join its buses",
         rows,
     )
-    case.require("branch", ends[:, 0] != ends[:, 1], "it joins a bus to itself", rows)
     case.require("branch", branch[:, BR.RATE_A] >= 0, "RATE_A is negative", rows)
     tap = np.where(branch[:, BR.TAP] == 0, 1.0, branch[:, BR.TAP])
     shift = np.radians(branch[:, BR.SHIFT])
@@ -172,6 +173,8 @@ def _branches(case: Case, rows: Ints, ends: Ints) -> Branches:
     series_from, series_to = 1 / impedance, 1 / (impedance + r_asym + 1j * x_asym)
     charging_from = (g + 1j * branch[:, BR.BR_B]) / 2
     charging_to = charging_from + (g_asym + 1j * b_asym) / 2
+    y_ft, y_tf = -series_from / ratio.conj(), -series_to / ratio
+    loop = ends[:, 0] == ends[:, 1]
 
     low, high = branch[:, BR.ANGMIN], branch[:, BR.ANGMAX]
     unset = (low == 0) & (high == 0)
@@ -184,10 +187,10 @@ def _branches(case: Case, rows: Ints, ends: Ints) -> Branches:
         x_pu=impedance.imag,
         tap=tap,
         shift_rad=shift,
-        y_ff=(series_from + charging_from) / tap**2,
-        y_ft=-series_from / ratio.conj(),
-        y_tf=-series_to / ratio,
-        y_tt=series_to + charging_to,
+        y_ff=(series_from + charging_from) / tap**2 + loop * y_ft,
+        y_ft=~loop * y_ft,
+        y_tf=~loop * y_tf,
+        y_tt=series_to + charging_to + loop * y_tf,
         limit_mva=np.where(branch[:, BR.RATE_A] == 0, np.inf, branch[:, BR.RATE_A]),
         angle_min_rad=np.where(unset | (low <= -360), -np.inf, np.radians(low)),
         angle_max_rad=np.where(unset | (high >= 360), np.inf, np.radians(high)),

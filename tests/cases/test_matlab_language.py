@@ -55,6 +55,25 @@ VALUES = [
     ("x = {'a' 'b'\n'c', 2}", [["a", "b"], ["c", 2]]),
     ("x = {'a'; 'b'}; x{2} = 'c'; x = [x; {'d'}]", ["a", "c", "d"]),
     ("x.a.b = ['p' 'q']", {"a": {"b": "pq"}}),
+    ("x = [\n 'North';\n 'East ';\n]", ["North", "East"]),
+    ("x = [65 'a'; 66 'b'; 67 99]", ["Aa", "Bb", "Cc"]),
+    ("t = ['ab'; 'cd']; x = [t(2, :) t(1, end) num2str(size(t, 1))]", "cdb2"),
+    ("x = [['a'; 'b'] ['c'; 'd']; 'ef']", ["ac", "bd", "ef"]),
+    ("x = cellstr(char('a', 'bcd'))", ["a", "bcd"]),
+    ("x = [num2str(pi) sprintf(' %03d %s %.1f%%', 7, 'b', 2.26)]", "3.1416 007 b 2.3%"),
+    ("x = find(strcmp({'a'; 'b'; 'a'}, 'a'))", [[1], [3]]),
+    ("x = [mod(-7, 3) rem(-7, 3) mod(5, 0) isfield(mpc, 'bus')]", [[2, -1, 5, 1]]),
+    ("x = find(ismember(mpc.bus(:, 3), [30 10]))", [[1], [3]]),
+    ("x = 0; for k = 1:size(mpc.bus, 1)\n x = x + k * mpc.bus(k, 3);\nend", 140),
+    ("x = []; for c = [1 2; 3 4], x = [x; c]; end", [[1], [3], [2], [4]]),
+    ("x = 0; for (k = [1; 2]) x = x + 1; end", 1),
+    ("x = 0; for k = 1:0, x = 1; end", 0),
+    ("x = [1 2 3]; for k = x, x(3) = 9; x(1) = k; end", [[3, 2, 9]]),
+    ("x = 0; for i = 1:3, for j = 1:3, if j > i, break, end, x = x + j; end, end", 10),
+    ("x = 0; for k = 1:4, if mod(k, 2), continue; end; x = x + k; end", 6),
+    ("x = {}; for k = 1:2, x{k, 1} = ['Bus ' num2str(k)]; end", ["Bus 1", "Bus 2"]),
+    ("x = 1; disp('50% done'); fprintf('%d\\n', x(end)); 'stray'; x, format long", 1),
+    ("x = 1; y = 2; clear y; y(2) = 3; x = y", [[0, 3]]),
 ]
 
 
@@ -88,9 +107,18 @@ def test_return_and_end(tmp_path):
 @pytest.mark.parametrize(
     ("statements", "line", "cause"),
     [
-        ("for k = 1:2\nend", 4, '"for" is outside'),
+        ("while 1\nend", 4, '"while" is outside'),
+        ("for k = 1:2\nx = 1;", 4, 'has no "end"'),
+        ("for k = 1:2\nx = y;\nend", 5, '"y" is not defined'),
+        ("break", 4, "not inside a loop"),
+        ("x = zeros(3000); for i = 1:999, for j = 1:999, end, end", 4, "limit"),
+        ("for k = 1:99, x = zeros(1000); end", 4, "limit"),
+        ("x = ['a'; 'b']; x(1) = 5;", 4, "part of text"),
+        ("x = sprintf('%d', 1, 2);", 4, "one value for each"),
+        ("error('no data');", 4, 'stops with the error "no data"'),
         ("\nmpc = scale_load(2, mpc);", 5, '"scale_load" is not defined'),
-        ("disp('hello')", 4, "does not begin an assignment"),
+        ("more_data;", 4, "as a statement"),
+        ("mpc.baseMVA + 1", 4, "does not begin an assignment"),
         ("mpc.bus(:, PD) = 0;", 4, "define_constants"),
         ("x = [1 2\n3 4\n5];", 6, "has 1 values, but the first has 2"),
         ("x = [1 2\n3 4x];", 5, 'found "x'),
@@ -134,6 +162,7 @@ def test_long_sums_and_many_edits_are_within_the_limits(tmp_path):
 SYMBOLS = "[ ] ( ) { } ; , : = ' . + - * / ^ .* == & || ~ % ... 0 1 2 -1 1e9 0.5 Inf NaN [] {}"
 NAMES = "x mpc mpc.bus mpc.gen mpc.version end if else 'a' size( zeros( sum( find( max( struct("
 WORDS = [*SYMBOLS.split(), *NAMES.split(), "\n", " ", "\n%{\n", "\n%}\n", "é", "idx_bus"]
+WORDS += ["for k = ", "break", "char(", "sprintf(", "'%d'", "['a'; 'b']", "loadcase("]
 
 
 @settings(derandomize=True, deadline=None, max_examples=600)

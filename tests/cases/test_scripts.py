@@ -47,6 +47,19 @@ def test_the_trapezoid_and_units_out_of_service_are_reported_as_in_pypower():
     np.testing.assert_allclose(ours["gen"][:, 21:], theirs["gen"][:, 21:], atol=1e-3)
 
 
+@pytest.mark.filterwarnings("error:.*lone 0")
+def test_a_lone_zero_angle_limit_binds_as_in_matpower_with_a_warning():
+    mpc = nine_buses()
+    mpc["branch"][2, 11:13] = 0, 60
+    for run in (rundcopf, runopf):
+        with pytest.warns(UserWarning, match="Branch 3: a lone 0 .* PYPOWER reads it as no limit"):
+            cost = run(mpc, QUIET)["f"]
+    assert cost == pytest.approx(6589.10, abs=0.01)  # MATPOWER's runopf
+    assert runopf(mpc, QUIET | {"OPF_IGNORE_ANG_LIM": True})["f"] == pytest.approx(5296.686)
+    mpc["branch"][2, 11:13] = 0
+    assert runopf(mpc, QUIET)["f"] == pytest.approx(5296.686)
+
+
 def test_options_that_change_the_problem():
     mpc = two_buses(rate=50)
     mpc["branch"][0, [3, 12]] = 0.01, 0.1

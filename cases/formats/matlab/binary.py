@@ -10,9 +10,9 @@ import numpy as np
 
 from cases.errors import InputError
 from cases.formats.matlab.elements import checked_contents
-from cases.formats.matlab.loadcase import case_among, matlab_struct
+from cases.formats.matlab.loadcase import MAX_DENSE_CELLS, case_among, matlab_struct
 from cases.formats.matlab.values import cell_array
-from cases.limits import check_cells, read_bytes
+from cases.limits import read_bytes
 
 _OBJECT = "<MATLAB object>"
 
@@ -31,7 +31,7 @@ def read_mat(path: Path) -> dict[str, Any]:
             warnings.simplefilter("error")
             warnings.simplefilter("ignore", DeprecationWarning)
             stored = loadmat(io.BytesIO(checked_contents(data, path.name)))
-        variables = {k: _value(v, path.name) for k, v in stored.items() if not k.startswith("__")}
+        variables = {k: _value(v) for k, v in stored.items() if not k.startswith("__")}
     except InputError:
         raise
     except Exception:  # SciPy has no one error for a damaged file
@@ -39,11 +39,12 @@ def read_mat(path: Path) -> dict[str, Any]:
     return case_among(variables, path.name)
 
 
-def _value(stored: Any, source: str) -> Any:
+def _value(stored: Any) -> Any:
     if stored is None:
         return {}
     if hasattr(stored, "toarray"):
-        check_cells(stored.shape[0] * stored.shape[1], source)
+        if stored.shape[0] * stored.shape[1] > MAX_DENSE_CELLS:
+            return stored
         stored = stored.tocsc()
         stored.check_format(full_check=True)
         return stored.toarray()
@@ -51,7 +52,7 @@ def _value(stored: Any, source: str) -> Any:
         return _OBJECT
     if stored.dtype.names:
         names = stored.dtype.names
-        items = [{name: _value(item[name], source) for name in names} for item in stored.flat]
+        items = [{name: _value(item[name]) for name in names} for item in stored.flat]
         return items[0] if len(items) == 1 else cell_array(items, (len(items), 1))
     if stored.dtype.kind == "U":
         rows = stored.ravel().tolist()
@@ -61,7 +62,7 @@ def _value(stored: Any, source: str) -> Any:
     if stored.dtype.kind == "O":
         if stored.size == 1 and stored.item() is None:
             return {}
-        items = [_value(item, source) for item in stored.flat]
+        items = [_value(item) for item in stored.flat]
         return cell_array(items, (len(stored), -1) if items else (0, 0))
     return stored
 

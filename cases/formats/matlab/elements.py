@@ -77,7 +77,9 @@ def _check_array(body: memoryview, order: str, source: str, depth: int) -> None:
         shape = struct.unpack(f"{order}{len(parts[1][1]) // 4}i", parts[1][1])
         if len(shape) < 2 or min(shape) < 0:
             raise ValueError("impossible size")
-        limits.check_cells(math.prod(max(1, length) for length in shape), source)
+        # A sparse matrix takes memory by its rows and columns, not by its cells.
+        cells = max(shape) if form == _SPARSE else math.prod(max(1, length) for length in shape)
+        limits.check_cells(cells, source)
         count = math.prod(shape)
         if form in (_STRUCT, _OBJECT):
             (width,) = struct.unpack(order + "i", parts[plain - 2][1])

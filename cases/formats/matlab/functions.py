@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cases.formats.matlab.syntax import Fault
+from cases.formats.matlab.text import TEXT_FUNCTIONS
 from cases.formats.matlab.values import (
     Budget,
     common_shape,
@@ -14,7 +15,6 @@ from cases.formats.matlab.values import (
     numeric,
     real,
     scalar,
-    single,
     whole,
 )
 
@@ -128,10 +128,16 @@ def _struct(budget: Budget, *pairs: Any) -> Any:
     return {name: value[0, 0] if is_cell(value) else value for name, value in zip(names, values)}
 
 
-def _char(budget: Budget, code: Any) -> str:
-    if not 0 <= whole(code) < 128:
-        raise Fault(f"char({single(code):g}) is not an ASCII character")
-    return chr(whole(code))
+def _remainder(function: Any, budget: Budget, value: Any, divisor: Any) -> Any:
+    a, b = numeric(value), numeric(divisor)
+    common_shape(a, b, budget)
+    return np.where((b == 0) & (function is np.mod), a, function(a, b))
+
+
+def _isfield(budget: Budget, value: Any, name: Any) -> Any:
+    if not isinstance(name, str):
+        raise Fault("isfield is read only with one name")
+    return np.array([[isinstance(value, dict) and name in value]])
 
 
 _SAME_NAME = "sqrt exp log log10 abs sign floor ceil fix sin cos tan deg2rad rad2deg isinf isnan"
@@ -160,5 +166,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "repmat": _repmat,
     "sparse": _sparse,
     "struct": _struct,
-    "char": _char,
+    "isfield": _isfield,
+    "ismember": lambda budget, value, among: np.isin(numeric(value), numeric(among)),
+    "mod": partial(_remainder, np.mod),
+    "rem": partial(_remainder, np.fmod),
+    **TEXT_FUNCTIONS,
 }

@@ -7,7 +7,7 @@ import numpy as np
 
 from cases.arrays import Ints
 from cases.formats.matlab.syntax import Fault
-from cases.formats.matlab.values import Budget, cell_array, is_cell, numeric, size_text
+from cases.formats.matlab.values import Budget, cell_array, is_cell, is_text, numeric, size_text
 
 
 def extents(array: Any, subscripts: int) -> tuple[int, ...]:
@@ -52,6 +52,8 @@ def select(array: Any, subscripts: Sequence[Any], budget: Budget) -> Any:
 def store(array: Any, subscripts: Sequence[Any], value: Any, budget: Budget) -> Any:
     """The array with a part set, in place unless it has to grow."""
     sizes = list(extents(array, len(subscripts)))
+    if is_text(array):
+        raise Fault("a part of text cannot be set; build the text in square brackets")
     if is_cell(value) and not array.size:
         array = array.astype(object)
     if is_cell(array):

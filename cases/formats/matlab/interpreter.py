@@ -1,94 +1,105 @@
-"""Runs a parsed case file. Nothing in it can reach Python, other files or the system."""
+"""Runs a parsed case file. It reaches nothing outside but the cases that it starts from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from inspect import signature
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cases.errors import InputError
 from cases.formats.matlab import indexing, values
 from cases.formats.matlab.functions import COLUMNS, FUNCTIONS
-from cases.formats.matlab.loadcase import VERSION_1_OUTPUTS, case_among, case_struct
-from cases.formats.matlab.parser import OUTSIDE, Parser
+from cases.formats.matlab.parser import OUTSIDE
 from cases.formats.matlab.syntax import Fault, Node
-from cases.formats.sheets import read_text
 
 _SIGNATURES = {name: signature(function) for name, function in FUNCTIONS.items()}
+_ONLY_PRINT = ("disp", "display", "fprintf", "printf", "warning")
+# What a loop pays, in the budget's cells, each time that it runs a statement or an operation.
+_STEP_COST = 10
 
 
-def read_m(path: Path) -> dict[str, Any]:
-    """The case in a `.m` file, as MATPOWER's `loadcase` gives it."""
-    path = Path(path)
-    text = read_text(path)
-    machine = _Machine(values.Budget(len(text)))
-    try:
-        outputs, statements = Parser(text).program()
-        with np.errstate(all="ignore"):
-            machine.run(statements)
-    except Fault as fault:
-        line = text.count("\n", 0, fault.at) + 1
-        raise InputError(f"{path.name}, line {line}: {fault}") from None
-    except RecursionError:
-        raise InputError(f"{path.name}: an expression is nested too deeply") from None
-    variables = machine.variables
-    if not outputs:
-        constants = {"~"}.union(*COLUMNS.values())
-        return case_among({k: v for k, v in variables.items() if k not in constants}, path.name)
-    if isinstance(variables.get(outputs[0]), dict):
-        return case_struct(variables[outputs[0]], path.name)
-    if len(outputs) < 4:
-        raise InputError(f'{path.name}: is not a case; it does not make "{outputs[0]}" a struct')
-    # Version 1 goes by position. Five outputs may leave out the areas.
-    fields = (
-        (*VERSION_1_OUTPUTS[:4], "gencost") if outputs[4:] == ["gencost"] else VERSION_1_OUTPUTS
-    )
-    case = {field: variables[name] for field, name in zip(fields, outputs) if name in variables}
-    return case_struct(case, path.name)
+class Machine:
+    """`other_case` gives the case of a name as a struct, or None if there is no such case."""
 
-
-class _Machine:
-    def __init__(self, budget: values.Budget) -> None:
+    def __init__(self, budget: values.Budget, other_case: Callable[[str], Any]) -> None:
         self.variables: dict[str, Any] = {}
         self.budget = budget
+        self.other_case = other_case
         self.ends: list[int] = []
+        self.loops = 0
 
-    def run(self, statements: Sequence[Node]) -> bool:
-        """Run statements, and say whether one of them was `return`."""
+    def run(self, statements: Sequence[Node]) -> str | None:
+        """Run statements, up to any `return`, `break` or `continue`, which is given back."""
         for statement in statements:
             try:
-                if self._execute(statement):
-                    return True
+                if jump := self._execute(statement):
+                    return jump
             except Fault as fault:
                 fault.at = statement.at if fault.at is None else fault.at
                 raise
-        return False
+        return None
 
-    def _execute(self, statement: Node) -> bool:
-        if statement.kind == "if":
-            for condition, block in statement.parts:
+    def _step(self, count: int = 1) -> None:
+        if self.loops:
+            self.budget.spend(count, _STEP_COST)
+
+    def _execute(self, statement: Node) -> str | None:
+        kind, _, parts = statement
+        self._step(len(parts))
+        if kind == "if":
+            for condition, block in parts:
                 if condition is None or self._holds(self.value(condition)):
                     return self.run(block)
-        elif statement.kind == "define_constants":
+        elif kind == "for":
+            return self._loop(*parts)
+        elif kind == "assign":
+            self._assignment(*parts)
+        elif kind == "show":
+            self._show(*parts)
+        elif kind == "clear":
+            for name in parts or list(self.variables):
+                self.variables.pop(name, None)
+        elif kind == "define_constants":
             for columns in COLUMNS.values():
+                self._step(len(columns))
                 self.variables.update({name: values.scalar(n) for name, n in columns.items()})
-        elif statement.kind == "assign":
-            targets, expression = statement.parts
-            if len(targets) > 1 or self._called(expression) in COLUMNS:
-                for target, value in zip(targets, self._several(expression, len(targets))):
-                    self._assign(target, values.scalar(value))
-            elif targets[0].kind == "(" and expression.kind == "matrix" and not expression.parts:
-                owner, arguments = targets[0].parts
-                array = self.value(owner)
-                subscripts = self._subscripts(array, arguments)
-                self._assign(owner, indexing.delete(array, subscripts, self.budget))
-            else:
-                # Each variable owns its value, so that a part of it can be set in place.
-                self._assign(
-                    targets[0], self.budget.copy(self.value(expression), _depth(targets[0]))
-                )
-        return statement.kind == "return"
+        return kind if kind in ("return", "break", "continue") else None
+
+    def _loop(self, name: str, expression: Node, block: Sequence[Node]) -> str | None:
+        """The variable takes each column in turn."""
+        array = self.budget.copy(self.value(expression))
+        array = values.characters(array) if isinstance(array, str) else array
+        if isinstance(array, dict):
+            raise Fault("a loop runs over a matrix or a cell array")
+        self.loops += 1
+        jump, self.variables[name] = None, array[:, :0]
+        for column in range(array.shape[1] if array.size else 0):
+            self._step()
+            self.variables[name] = values.as_value(array[:, [column]])
+            if (jump := self.run(block)) in ("break", "return"):
+                break
+        self.loops -= 1
+        return jump if jump == "return" else None
+
+    def _show(self, node: Node) -> None:
+        name = self._called(node)
+        if name in _ONLY_PRINT:
+            return
+        if name and name not in FUNCTIONS:  # it may be a script, which would change the case
+            raise Fault(f'"{name[:60]}" as a statement {OUTSIDE}')
+        self.value(node)
+
+    def _assignment(self, targets: Sequence[Node], expression: Node) -> None:
+        if len(targets) > 1 or self._called(expression) in COLUMNS:
+            for target, value in zip(targets, self._several(expression, len(targets))):
+                self._assign(target, values.scalar(value))
+        elif targets[0].kind == "(" and expression.kind == "matrix" and not expression.parts:
+            owner, arguments = targets[0].parts
+            array = self.value(owner)
+            subscripts = self._subscripts(array, arguments)
+            self._assign(owner, values.as_value(indexing.delete(array, subscripts, self.budget)))
+        else:
+            # Each variable owns its value, so that a part of it can be set in place.
+            self._assign(targets[0], self.budget.copy(self.value(expression), _depth(targets[0])))
 
     def _holds(self, value: Any) -> bool:
         self.budget.spend(values.numeric(value).size)
@@ -114,6 +125,7 @@ class _Machine:
         return results
 
     def _assign(self, target: Node, value: Any) -> None:
+        self._step()
         if target.kind == "name":
             self.variables[target.parts[0]] = value
             return
@@ -143,6 +155,7 @@ class _Machine:
 
     def value(self, node: Node) -> Any:
         try:
+            self._step()
             return self._evaluate(node)
         except Fault as fault:
             fault.at = node.at if fault.at is None else fault.at
@@ -163,10 +176,13 @@ class _Machine:
             return owner[parts[1]]
         if kind in ("(", "{"):
             array = self.value(parts[0])
+            if isinstance(array, str):
+                self.budget.spend(len(array))
+                array = values.characters(array)
             picked = indexing.select(array, self._subscripts(array, parts[1]), self.budget)
             if kind == "{" and not (values.is_cell(picked) and picked.size == 1):
                 raise Fault("braces must pick one cell of a cell array")
-            return picked if kind == "(" else picked[0, 0]
+            return values.as_value(picked) if kind == "(" else picked[0, 0]
         if kind in ("matrix", "cell"):
             rows = [self._row(row, kind == "cell") for _, row in parts]
             joined = values.join(rows, 0, self.budget, [at for at, _ in parts])
@@ -181,6 +197,7 @@ class _Machine:
 
     def _signed(self, signs: list[str], operand: Node) -> Any:
         result: Any = self.value(operand)
+        self._step(len(signs))
         for sign in reversed(signs):
             number = values.numeric(result)
             self.budget.spend(number.size)
@@ -189,9 +206,11 @@ class _Machine:
 
     def _chain(self, first: Node, links: list[tuple[str, Node | None]]) -> Any:
         result = self.value(first)
+        self._step(len(links))
         for symbol, operand in links:
             if operand is None:
                 result = (result if isinstance(result, np.ndarray) else values.numeric(result)).T
+                result = values.as_value(result)
             elif symbol in ("&&", "||"):
                 settled = self._holds(result) == (symbol == "||")
                 result = np.array([[self._holds(result if settled else self.value(operand))]])
@@ -218,9 +237,13 @@ class _Machine:
     def _call(self, name: str, arguments: Sequence[Node]) -> Any:
         if name == "end" and self.ends and not arguments:
             return values.scalar(self.ends[-1])
+        if name == "loadcase" and len(arguments) == 1:
+            return self._loaded(self.value(arguments[0]))
         if name not in FUNCTIONS:
             if any(name in columns for columns in COLUMNS.values()):
                 raise Fault(f'"{name}" is not defined; put define_constants before it')
+            if not arguments and (case := self.other_case(name)):
+                return case
             raise Fault(f'"{name[:60]}" is not defined, or {OUTSIDE}')
         given = [self.value(argument) for argument in arguments]
         try:
@@ -229,8 +252,17 @@ class _Machine:
             raise Fault(f"{name} with {len(given)} arguments {OUTSIDE}") from None
         if name not in ("size", "numel", "length", "isempty"):
             for value in given:
-                self.budget.spend(*getattr(value, "shape", ()))
+                self.budget.spend(*np.shape(value) if not isinstance(value, str) else [len(value)])
         return FUNCTIONS[name](self.budget, *given)
+
+    def _loaded(self, given: Any) -> Any:
+        if isinstance(given, dict):
+            return given
+        if not isinstance(given, str):
+            raise Fault("loadcase takes a case or its name")
+        if case := self.other_case(given):
+            return case
+        raise Fault(f"there is no case {given[:60]!r}; put its .m or .mat file beside this one")
 
 
 def _depth(target: Node) -> int:

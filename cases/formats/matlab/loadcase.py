@@ -1,5 +1,6 @@
 """Between MATLAB's values and the case dict, with what MATPOWER's `loadcase` does on the way."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -8,14 +9,16 @@ import numpy as np
 
 from cases.arrays import Floats
 from cases.errors import InputError
-from cases.formats.matlab.values import cell_array, is_cell
-from cases.limits import check_cells, check_nesting
+from cases.formats.matlab.values import cell_array, is_cell, is_text, text_rows
+from cases.limits import MAX_NESTING, check_nesting
 
 VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _MATRICES = ("bus", "gen", "branch", "areas", "gencost", "dcline", "dclinecost")
 _NAME_LISTS = ("bus_name", "gentype", "genfuel")
 _FIELD = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 _GEN_COLUMNS = 21
+MAX_DENSE_CELLS = 1_000_000
+"""A larger sparse matrix, such as a stored Ybus, is not filled out with its zeros."""
 
 
 def case_among(variables: dict[str, Any], source: str) -> dict[str, Any]:
@@ -39,6 +42,8 @@ def case_struct(fields: dict[str, Any], source: str) -> dict[str, Any]:
     for name in _MATRICES:
         if isinstance(case.get(name), float):
             case[name] = np.array([[case[name]]])
+        if name == "areas":  # no model reads it
+            continue
         if name in case and getattr(case[name], "dtype", None) != np.float64:
             raise InputError(f'{source}: "{name}" is not a matrix of real numbers')
         if name in case and case[name].ndim != 2:
@@ -48,7 +53,7 @@ def case_struct(fields: dict[str, Any], source: str) -> dict[str, Any]:
             case[name] = case[name][0]
     if not isinstance(case["baseMVA"], float):
         raise InputError(f'{source}: "baseMVA" is not a single number')
-    if "areas" in case and not case["areas"].size:
+    if getattr(case.get("areas"), "size", None) == 0:
         del case["areas"]
     version = case.get("version", "1" if case["gen"].shape[1] < _GEN_COLUMNS else "2")
     version = f"{version:g}" if isinstance(version, float) else str(version)
@@ -62,8 +67,10 @@ def case_struct(fields: dict[str, Any], source: str) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, str):
+    if isinstance(value, str) or hasattr(value, "toarray"):
         return value
+    if is_text(value):
+        return [row.rstrip() for row in text_rows(value)]
     if is_cell(value):
         if value.shape[1] == 1 or not value.size:
             return [_plain(item) for item in value.flat]
@@ -106,6 +113,16 @@ def matlab_struct(case: Mapping[str, Any], source: str) -> dict[str, Any]:
     return struct
 
 
+def can_be_saved(name: Any, value: Any) -> bool:
+    """Whether a case with this field can be written out and read again."""
+    try:
+        # A struct in a cell array is written with two levels of brackets.
+        _matlab({name: value}, "", "mpc", MAX_NESTING // 2)
+    except (TypeError, ValueError):
+        return False
+    return isinstance(name, str)
+
+
 def _matlab(value: Any, source: str, name: str, depth: int = 0) -> Any:
     check_nesting(depth, source)
     if isinstance(value, Mapping):
@@ -115,8 +132,7 @@ def _matlab(value: Any, source: str, name: str, depth: int = 0) -> Any:
         return {k: _matlab(v, source, f"{name}.{k}", depth + 1) for k, v in value.items()}
     if isinstance(value, str):
         return str(value)
-    if hasattr(value, "toarray"):
-        check_cells(value.shape[0] * value.shape[1], source)
+    if hasattr(value, "toarray") and math.prod(value.shape) <= MAX_DENSE_CELLS:
         value = value.toarray()
     if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
         value = value.tolist()

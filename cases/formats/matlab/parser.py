@@ -27,13 +27,18 @@ _PRECEDENCE = {
     )
     for symbol in symbols.split()
 }
-_ENDS_BLOCK = ("end", "endif", "endfunction", "else", "elseif", "function")
-_UNSUPPORTED = ("for", "parfor", "while", "switch", "try", "global", "persistent", "classdef")
+_ENDS_BLOCK = ("end", "endif", "endfor", "endfunction", "else", "elseif", "function")
+_UNSUPPORTED = ("parfor", "while", "switch", "try", "global", "persistent", "classdef")
+# As in `format long` or `clear all`: a command whose arguments are bare words.
+_COMMAND = re.compile(
+    r"(clear|clearvars|clc|close|format|warning|disp)((?:[ \t]++\w++)*+)(?=[ \t]*+(?:[\n;,%]|$))"
+)
 OUTSIDE = "is outside the part of MATLAB that is read; run the file in MATPOWER and use savecase"
 
 
 class Parser(Scanner):
     depth = 0
+    loops = 0
 
     def program(self) -> Program:
         outputs = self._signature() if self._next_word() == "function" else []
@@ -108,7 +113,17 @@ class Parser(Scanner):
         if word == "if":
             with self._nested():
                 return self._if()
-        if word in ("return", "define_constants"):
+        if word == "for":
+            with self._nested():
+                return self._for()
+        if word in ("break", "continue") and not self.loops:
+            raise Fault(f'"{word}" is not inside a loop', at)
+        if command := self.take(_COMMAND).split():
+            names = () if command[1:] == ["all"] else tuple(command[1:])
+            return Node("clear", at, names) if word.startswith("clear") else Node("nothing", at)
+        if self.peek() in ("'", '"'):
+            return Node("show", at, (self._primary(listed=False),))
+        if word in ("return", "break", "continue", "define_constants"):
             self.take(_NAME)
             if self.accept("("):
                 self.expect(")")
@@ -117,6 +132,8 @@ class Parser(Scanner):
             targets = [Node("name", at, (name,)) for name in self._names("]")]
         elif word:
             targets = [self._reference(listed=False)]
+            if self.peek() in ("", "\n", ";", ","):
+                return Node("show", at, (targets[0],))
         else:
             raise self.unexpected("a statement")
         if not targets or not self.accept("="):
@@ -132,6 +149,21 @@ class Parser(Scanner):
         if word not in ("end", "endif"):
             raise Fault('"if" has no "end"', at)
         return Node("if", at, tuple(branches))
+
+    def _for(self) -> Node:
+        at = self.at
+        self.take(_NAME)
+        bracketed, name = self.accept("("), self._name()
+        self.expect("=")
+        values = self._expression()
+        if bracketed:
+            self.expect(")")
+        self.loops += 1
+        block = self._block()
+        self.loops -= 1
+        if self.take(_NAME) not in ("end", "endfor"):
+            raise Fault('"for" has no "end"', at)
+        return Node("for", at, (name, values, block))
 
     def _expression(self, listed: bool = False, lowest: int = 0) -> Node:
         """In a `listed` element of a matrix, `1 -2` is two numbers and `1 - 2` is one."""

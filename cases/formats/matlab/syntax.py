@@ -19,7 +19,10 @@ class Node(NamedTuple):
     all         a lone colon
     assign      targets, expression
     if          (condition or None, statements) pairs
-    return, define_constants
+    for         the variable's name, its values, statements
+    show        a value that stands alone, which MATLAB would print
+    clear       names, or none for all
+    return, break, continue, define_constants, nothing
     """
 
     kind: str

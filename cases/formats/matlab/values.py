@@ -1,7 +1,7 @@
 """MATLAB's values and operators.
 
 A number or a matrix is a 2-D array of floats or booleans, a cell array is a 2-D array of objects,
-text is a `str`, and a struct is a `dict`.
+a row of text is a `str`, several rows are a 2-D array of characters, and a struct is a `dict`.
 """
 
 import math
@@ -27,8 +27,11 @@ _OBJECT_COST = 50
 class Budget:
     """The cells that a file may still compute. It keeps time and memory linear in file size."""
 
-    def __init__(self, characters: int) -> None:
-        self.left = 20_000_000 + 20 * characters
+    def __init__(self) -> None:
+        self.left = 20_000_000
+
+    def add_file(self, characters: int) -> None:
+        self.left += 20 * characters
 
     def spend(self, *shape: int) -> None:
         """Pay for an array of this shape, before it is made."""
@@ -63,9 +66,43 @@ def cell_array(items: Sequence[Any], shape: tuple[int, ...]) -> Any:
     return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
 
 
+def is_text(value: Any) -> bool:
+    return isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind == "U")
+
+
+def characters(value: Any) -> Any:
+    """Text or character codes as a 2-D array of characters."""
+    if isinstance(value, str):
+        return np.array(list(value), "U1").reshape(int(bool(value)), len(value))
+    if is_text(value):
+        return value
+    codes = np.nan_to_num(numeric(value))
+    # MATLAB's characters have 16 bits. A lone surrogate could not be written out again.
+    valid = (codes >= 0) & (codes < 0x10000) & ((codes < 0xD800) | (codes >= 0xE000))
+    return np.where(valid, codes, 0xFFFD).astype(np.uint32).view("U1")
+
+
+def text_rows(value: Any) -> list[str]:
+    if isinstance(value, str):
+        return [value]
+    return ["".join(c or "\0" for c in row) for row in value.tolist()]  # NumPy drops a NUL
+
+
+def as_value(array: Any) -> Any:
+    """One row of characters is a `str`."""
+    return "".join(text_rows(array)) if is_text(array) and len(array) <= 1 else array
+
+
+def padded(rows: Sequence[str], budget: Budget) -> Any:
+    """Rows of text, filled with spaces to one length."""
+    width = max(map(len, rows), default=0)
+    budget.spend(len(rows), width)
+    return as_value(characters("".join(r.ljust(width) for r in rows)).reshape(len(rows), width))
+
+
 def numeric(value: Any) -> Floats:
-    if not isinstance(value, np.ndarray) or is_cell(value):
-        kind = "text" if isinstance(value, str) else "a struct or a cell array"
+    if not isinstance(value, np.ndarray) or value.dtype.kind in "OU":
+        kind = "text" if is_text(value) else "a struct or a cell array"
         raise Fault(f"expected numbers, but found {kind}")
     return value.astype(float, copy=False)
 
@@ -141,10 +178,13 @@ def join(parts: Sequence[Any], axis: int, budget: Budget, offsets: Sequence[int]
     """Put values side by side (axis 1) or one below another (axis 0)."""
     if parts and all(isinstance(part, str) for part in parts):
         if axis == 0 and len(parts) > 1:
-            raise Fault("write rows of text in braces, not in square brackets", offsets[0])
+            return padded([part for part in parts if part], budget)
         budget.spend(sum(map(len, parts)))
         return "".join(parts)
     cells = any(map(is_cell, parts))
+    if not cells and any(map(is_text, parts)):
+        budget.spend(sum(len(part) for part in parts if isinstance(part, str)))
+        parts = [characters(part) for part in parts]  # beside text, a number is a character's code
     blocks = []
     for part, at in zip(parts, offsets):
         if isinstance(part, np.ndarray) and not part.size:
@@ -160,4 +200,6 @@ def join(parts: Sequence[Any], axis: int, budget: Budget, offsets: Sequence[int]
         if found != wanted:
             raise Fault(f"{found} rows cannot stand beside {wanted}", at)
     budget.spend(sum(block.size for block in blocks))
-    return np.concatenate(blocks, axis) if blocks else np.zeros((0, 0), object if cells else float)
+    if not blocks:
+        return np.zeros((0, 0), object if cells else float)
+    return as_value(np.concatenate(blocks, axis))
