@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from analysis.folders import FOLDERS
+
 if TYPE_CHECKING:
     from analysis.checks import Verdict, check
     from analysis.clearing.run import clear
@@ -14,16 +16,6 @@ if TYPE_CHECKING:
     from analysis.feeders.run import feeder
     from analysis.sweeps.run import load_run, sweep
 
-# Each command's folder, with its `run.py` and `report.py`.
-FOLDERS = {
-    "clear": "clearing",
-    "commit": "commitment",
-    "compare": "comparison",
-    "equilibrium": "discos",
-    "explain": "congestion",
-    "feeder": "feeders",
-    "sweep": "sweeps",
-}
 # Imported on first use, so that `gridclear --help` loads no numerical library.
 _HOMES = {command: f"{folder}.run" for command, folder in FOLDERS.items()}
 _HOMES |= {"Verdict": "checks", "check": "checks", "example": "examples", "load_run": "sweeps.run"}

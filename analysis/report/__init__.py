@@ -4,7 +4,7 @@ from importlib import import_module
 
 import pandas as pd
 
-from analysis import FOLDERS
+from analysis.folders import FOLDERS
 from analysis.report.page import Page, Section, Table
 from cases.results.result import Result
 

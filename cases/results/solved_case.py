@@ -1,7 +1,7 @@
 """One hour of a result as PYPOWER's results dict, with every result and multiplier column."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,9 @@ from cases.arrays import Floats
 from cases.errors import InputError
 from cases.formats.case import Case
 from cases.formats.matlab import write_m, write_mat
+from cases.study.inputs import Inputs
 from cases.study.loading import Study, build_study
 from cases.study.supply import read_offers
-
-if TYPE_CHECKING:
-    from cases.results.result import Result
 
 _WIDTHS = {"bus": BUS.MU_VMIN + 1, "gen": GEN.MU_QMIN + 1, "branch": BR.MU_ANGMAX + 1, "dcline": 23}
 _COLUMNS = {
@@ -55,6 +53,21 @@ _COLUMNS = {
 }
 
 
+class Solved(Protocol):
+    """What is read of a `Result`, whose methods call this module."""
+
+    @property
+    def summary(self) -> dict[str, Any]: ...
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]: ...
+    @property
+    def inputs(self) -> Inputs: ...
+    @property
+    def status(self) -> str: ...
+    @property
+    def solved(self) -> bool: ...
+
+
 def unsolved_case(case: Case) -> dict[str, Any]:
     """The case with room for results."""
     ppc = case.as_mpc()
@@ -64,7 +77,7 @@ def unsolved_case(case: Case) -> dict[str, Any]:
     return ppc | {"f": np.nan, "success": False}
 
 
-def solved_case(result: "Result", hour: int) -> dict[str, Any]:
+def solved_case(result: Solved, hour: int) -> dict[str, Any]:
     """The cleared bids are part of the load, so `f` is that hour's cost without their benefit."""
     whole = _network_tables(result)
     study = build_study(result.inputs)
@@ -99,7 +112,7 @@ def solved_case(result: "Result", hour: int) -> dict[str, Any]:
     return ppc | {"f": total, "success": result.solved, "et": result.summary.get("seconds", 0.0)}
 
 
-def _network_tables(result: "Result") -> dict[str, pd.DataFrame]:
+def _network_tables(result: Solved) -> dict[str, pd.DataFrame]:
     """A comparison stands for its AC market, as its objective does."""
     tables, command = result.tables, result.summary.get("command")
     if command == "compare":

@@ -1,21 +1,16 @@
 """The order and length of the periods in a table with one row for each."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cases.arrays import Ints
 from cases.errors import InputError
+from cases.formats.sheets.columns import Columns
 from cases.formats.sheets.grid import quoted
 from cases.formats.sheets.timestamps import NOT_A_TIME, Stamp, read_stamp
-
-if TYPE_CHECKING:
-    from cases.formats.sheets.sheet import Sheet
 
 _HOUR, _DAY = 3600, 86400
 _LABELLED = re.compile(r"(?:h|he|hr|hour|t|period) ?([0-9]{1,9})|([0-9]{1,9}) ?h", re.IGNORECASE)
@@ -35,7 +30,7 @@ class Timeline:
     """In ISO 8601 and period order; clock times alone if the date is absent or ambiguous."""
 
 
-def read_timeline(sheet: Sheet, index: str) -> Timeline:
+def read_timeline(sheet: Columns, index: str) -> Timeline:
     columns = [column for column in dict.fromkeys((index, "time")) if column in sheet]
     if not columns or not len(sheet):
         return Timeline(np.arange(len(sheet)))
@@ -48,7 +43,7 @@ def read_timeline(sheet: Sheet, index: str) -> Timeline:
     return replace(rest[0], first=main.first) if rest[0].times else main
 
 
-def _from_column(sheet: Sheet, column: str) -> Timeline:
+def _from_column(sheet: Columns, column: str) -> Timeline:
     texts = sheet.text(column)
     if _NUMBER.fullmatch(texts[0]):
         if column == "time":
@@ -79,7 +74,7 @@ def _from_column(sheet: Sheet, column: str) -> Timeline:
     return _dated(sheet, column, stamps) if stamps[0].days else _clocked(sheet, column, stamps)
 
 
-def _numbered(sheet: Sheet, column: str, numbers: Ints) -> Timeline:
+def _numbered(sheet: Columns, column: str, numbers: Ints) -> Timeline:
     order = np.argsort(numbers, kind="stable")
     ranked = numbers[order]
     if ranked[0] not in (0, 1):
@@ -95,7 +90,7 @@ def _numbered(sheet: Sheet, column: str, numbers: Ints) -> Timeline:
     return Timeline(order, first=int(ranked[0]))
 
 
-def _clocked(sheet: Sheet, column: str, stamps: list[Stamp]) -> Timeline:
+def _clocked(sheet: Columns, column: str, stamps: list[Stamp]) -> Timeline:
     """Clock times with no date. Rows that step evenly may run past midnight."""
     offsets = [stamp.zone.utcoffset(None) if stamp.zone else timedelta() for stamp in stamps]
     seconds = np.array([int((s.clock - o).total_seconds()) for s, o in zip(stamps, offsets)])
@@ -112,7 +107,7 @@ def _clock_text(stamp: Stamp) -> str:
     return f"{hours:02}{moment.isoformat()[13:]}"
 
 
-def _dated(sheet: Sheet, column: str, stamps: list[Stamp]) -> Timeline:
+def _dated(sheet: Columns, column: str, stamps: list[Stamp]) -> Timeline:
     """Try the day before the month and after it, and keep what gives evenly spaced times."""
     readings: dict[tuple[datetime, ...], Timeline | InputError] = {}
     for reading in (0, 1):
@@ -149,7 +144,7 @@ def _dated(sheet: Sheet, column: str, stamps: list[Stamp]) -> Timeline:
     raise sheet.error(row, column, f'"{sheet.text(column)[row]}" {cause}')
 
 
-def _spaced(sheet: Sheet, column: str, seconds: Ints, zoned: bool) -> Timeline:
+def _spaced(sheet: Columns, column: str, seconds: Ints, zoned: bool) -> Timeline:
     order = np.argsort(seconds, kind="stable")
     steps = np.diff(seconds[order])
     if not steps.size:
