@@ -87,15 +87,17 @@ def _summarise(result: "Result", out: Path | None, report: bool) -> None:
     from rich.table import Table
 
     from analysis.report import page_of
+    from analysis.report.span import span_of
 
     console = Console(
         markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200
     )
     summary = result.summary
+    study = ", ".join(filter(None, (summary["study"], span_of(summary))))
     if result.solved:
         page = page_of(result)
         colour = "green" if result.status == "optimal" else "yellow"
-        heading = f"{summary['study']}: {result.status} in {summary['seconds']:.2f} s"
+        heading = f"{study}: {result.status} in {summary['seconds']:.2f} s"
         console.print(heading, style=f"bold {colour}")
         console.print(page.finding, soft_wrap=not console.is_terminal)
         figures = Table(box=None, show_header=False, padding=(0, 0, 0, 2))
@@ -113,6 +115,8 @@ def _summarise(result: "Result", out: Path | None, report: bool) -> None:
             console.print(table)
             if (hidden := len(page.table.frame) - table.row_count) > 0:
                 console.print(f"  and {hidden} more rows", style="dim")
+    else:
+        console.print(f"{study}: no solution", style="bold red")
     for note in summary["notes"]:
         console.print(f"note: {note}", style="dim", soft_wrap=True)
     if out is not None:

@@ -1,6 +1,5 @@
 """`explain`: each congested line's price, split into its causes."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -50,10 +49,11 @@ def _swept(inputs: Inputs, ratios: list[float], progress: Progress) -> Result:
     if "demand_bids" not in inputs.tables:
         raise InputError("--ratio: the study has no demand_bids table whose ratio it could set")
     runs: dict[float, Result] = {}
+    given = inputs.settings["ratio"]
     for ratio in ratios:
         progress("Sweeping the ratio", len(runs), len(ratios))
         one = _explained(inputs.with_settings(ratio=ratio), no_progress)
-        inputs = replace(one.inputs, settings=inputs.settings)  # so the files are read once
+        inputs = one.inputs.with_settings(ratio=given)  # read once
         runs[ratio] = one
     solved = {ratio: one for ratio, one in runs.items() if one.solved}
     notes = [note for one in runs.values() for note in one.summary["notes"]]

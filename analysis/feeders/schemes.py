@@ -97,7 +97,9 @@ def _unsolved(reading: Reading, solution: Solution) -> Result:
     if solution.schedule is not None:
         tables["diagnosis"] = overload_table(solution.schedule)
         message = overload_message(tables["diagnosis"])
-    return Result({"status": solution.status, "message": message}, tables, reading.inputs)
+    study = reading.study
+    span = {"intervals": study.baseline_kw.shape[1], "step_hours": study.metering.step_hours}
+    return Result({"status": solution.status, "message": message, **span}, tables, reading.inputs)
 
 
 def _verified(reading: Reading, result: Result) -> Result:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from analysis.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, Chart, Page, Table
+from analysis.report.span import span_of
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
@@ -40,7 +41,7 @@ def render(page: Page, summary: Mapping[str, Any]) -> str:
         for section in page.sections()
     ]
     template = environment.get_template("report.html")
-    return template.render(page=page, sections=sections, summary=summary)
+    return template.render(page=page, sections=sections, summary=summary, span=span_of(summary))
 
 
 def _chart(chart: Chart) -> dict[str, Any]:

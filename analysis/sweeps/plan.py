@@ -18,6 +18,7 @@ from cases.errors import InputError, suggestion
 from cases.formats.case import Case
 from cases.limits import check_runs
 from cases.study import Study, build_study
+from cases.study.days import dates_of, number_days
 from cases.study.inputs import Inputs
 
 Run = Mapping[str, Any]
@@ -37,6 +38,8 @@ class Plan:
     """What all runs share: `inputs` without the axes."""
     chains: list[list[Run]]
     """Runs that differ only in LPF, lowest first."""
+    span: Mapping[str, float]
+    """The periods of the whole study and their length; with `each_day`, its days too."""
 
     @property
     def runs(self) -> list[Run]:
@@ -46,23 +49,26 @@ class Plan:
 def make_plan(found: Inputs) -> Plan:
     found = found.used_by("sweep")
     settings, of_a_run = found.typed, taken_by("clear").keys() - {"lpf"}
-    shared = {name: value for name, value in found.settings.items() if name in of_a_run}
+    own = {name: value for name, value in found.settings.items() if name not in of_a_run}
     axes = _varied(settings.vary)
     notes = found.notes + _other_models_settings(found, axes)
-    study = build_study(replace(found, settings={**shared, "lpf": 0.0}, notes=notes))
-    study = noting_unused_columns(study)
+    one_run = found.with_settings(**dict.fromkeys(own) | {"lpf": 0.0})
+    study = noting_unused_columns(build_study(replace(one_run, notes=notes)))
+    shared = study.inputs.with_settings(lpf=None).settings
     bids = _bids(study, found, axes)
     if settings.each_bus:
         axes["bus"] = bids["bus"].unique().tolist()
     base = replace(study.inputs.with_tables(shifting_bids=bids), settings=shared, notes=study.notes)
+    span = {"periods": study.periods, "step_hours": study.step_hours}
     if settings.each_day:
-        axes["day"] = list(range(1, int(_days(base, study.step_hours).max()) + 1))
+        axes["day"] = np.unique(_days(base, study.step_hours)).tolist()
+        span["days"] = len(axes["day"])
         base = replace(base, settings={**shared, "step_hours": study.step_hours})
     lpf = sorted({0.0, *settings.lpfs})
     check_runs(len(lpf) * math.prod(len(values) for values in axes.values()))
     others = [dict(zip(axes, values)) for values in itertools.product(*axes.values())]
     chains: list[list[Run]] = [[{"lpf": value, **other} for value in lpf] for other in others]
-    return Plan(replace(base, settings={**found.settings, "lpf": lpf}), base, chains)
+    return Plan(replace(base, settings={**shared, **own, "lpf": lpf}), base, chains, span)
 
 
 def run_inputs(base: Inputs, run: Run) -> Inputs:
@@ -164,17 +170,17 @@ def _table(inputs: Inputs, name: str) -> pd.DataFrame:
 
 
 def _days(base: Inputs, step_hours: float) -> np.ndarray:
-    """Each period's day, from 1: by its date where the profile has dates, else by 24 hours."""
     if "profile" not in base.tables:
         raise InputError("--each-day: the study has no profile to split into days")
     profile = _table(base, "profile")
-    if "time" in profile and profile["time"].str.match(r"\d{4}-").all():
-        return pd.factorize(profile["time"].str[:10])[0] + 1
-    return (np.arange(len(profile)) * step_hours / 24 + 1e-9).astype(int) + 1
+    if "day" in profile:
+        return np.asarray(profile["day"])
+    return number_days(dates_of(profile.get("time")), len(profile), step_hours)
 
 
 def _one_day(inputs: Inputs, day: int) -> Inputs:
-    hours = np.flatnonzero(_days(inputs, inputs.settings["step_hours"]) == day) + 1
+    days = _days(inputs, inputs.settings["step_hours"])
+    hours = np.flatnonzero(days == day) + 1
     tables = {}
     for name in inputs.tables:
         table = _table(inputs, name)
@@ -183,7 +189,7 @@ def _one_day(inputs: Inputs, day: int) -> Inputs:
             table = table.assign(hour=table["hour"] - (hours[0] - 1))
         elif "time" in table:
             table = table.iloc[hours - 1]
-        elif name == "units" and day > 1:  # that was the output before the first day
+        elif name == "units" and day > days[0]:  # that was the output before the first day
             table = table.drop(columns="initial_mw", errors="ignore")
         tables[name] = table.reset_index(drop=True)
     return inputs.with_tables(**tables)

@@ -97,6 +97,7 @@ def _result(plan: Plan, keys: list[str], records: dict[str, Record], resumed: in
     unsolved = table[table["status"] != "optimal"]
     summary: dict[str, Any] = {
         "status": "feasible" if len(unsolved) else "optimal",
+        **plan.span,
         "runs": dict(Counter(table["status"])),
         "runs_resumed": resumed,
     }

@@ -5,10 +5,10 @@ not use all follow from `tables.py` and `settings.py`. Nothing here loads a nume
 """
 
 from cases.declared.declaration import Declaration, flag
-from cases.declared.settings import SETTINGS, Settings
+from cases.declared.settings import SETTINGS, SPENT_ON_READING, Settings
 from cases.declared.tables import TABLES
 
-__all__ = ["SETTINGS", "TABLES", "Declaration", "Settings", "flag", "taken_by"]
+__all__ = ["SETTINGS", "SPENT_ON_READING", "TABLES", "Declaration", "Settings", "flag", "taken_by"]
 
 
 def taken_by(command: str, model: str | None = None) -> dict[str, Declaration]:

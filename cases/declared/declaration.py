@@ -36,6 +36,8 @@ class Declaration:
     """From what is stored to what these commands read. It may refuse what others take."""
     off: str | None = None
     """The flag that turns a switch off, if not `--no-NAME`. Empty for none."""
+    is_spent: bool = False
+    """It shapes the tables as they are read, so a stored study has its effect and not the key."""
 
     @property
     def described(self) -> str:

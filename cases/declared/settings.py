@@ -10,6 +10,7 @@ from cases.declared.values import (
     buses,
     checked,
     choice,
+    day_range,
     number,
     one_or_many,
     pairs,
@@ -139,6 +140,21 @@ class Settings:
     step_hours: float | None = _setting(
         None, _POSITIVE, ON_A_CASE, "H", "Length of a period. Default: 1, or what the times say.")
     load_scale: float = _setting(1.0, number(0), ON_A_CASE, "X", "Multiply every load by X.")
+    profile_column: str | None = _setting(
+        None, text, ON_A_CASE, "NAME", "Take the system's MW from this column of the profile.",
+        is_spent=True)
+    profile_filter: Mapping[str, Any] = _setting(
+        NO_PAIRS, pairs, ON_A_CASE, "NAME=VALUE", "Read only the profile's rows that match.",
+        is_spent=True)
+    peak: float | None = _setting(
+        None, _POSITIVE, ON_A_CASE, "X",
+        "Rescale the profile so that its highest total is X times the case's load.", is_spent=True)
+    days: str | None = _setting(
+        None, day_range, ON_A_CASE, "A[:B]",
+        "Only these days of the profile, by date (2024-01-31) or by number from 1.", is_spent=True)
+    keep_power_factor: bool = _switch(
+        ON_A_CASE, "Let reactive load follow real load, where a change table would hold it.",
+        off="", is_spent=True)
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Settings":
@@ -167,6 +183,7 @@ for _attribute, _declared in _DECLARED.items():
 
 SETTINGS = {name: [_DECLARED[one] for one in own] for name, own in _ATTRIBUTES.items()}
 """Each name's declarations: one, unless commands differ in what they mean by it."""
+SPENT_ON_READING = tuple(one.name for one in _DECLARED.values() if one.is_spent)
 
 
 def checked_setting(name: str, value: Any, place: str) -> Any:

@@ -8,7 +8,11 @@ TABLES = {
         Declaration("discos", "Table: whose load each bus is.", ("equilibrium",)),
         Declaration("dg", "Table: the Discos' distributed generation.", ("equilibrium",)),
         Declaration("interruptible", "Table: interruptible load.", ("equilibrium",)),
-        Declaration("profile", "Table: load by hour.", ON_A_CASE),
+        Declaration(
+            "profile",
+            "Table: load by hour; an operator's download; or a MATPOWER change table.",
+            ON_A_CASE,
+        ),
         Declaration("availability", "Table: wind and sun by hour.", ON_A_CASE),
         Declaration("offers", "Table: offers in place of gencost.", ON_A_CASE),
         Declaration("shifting_bids", "Table: demand-shifting bids.", MARKETS),

@@ -6,6 +6,7 @@ Each returns the value in plain form, or raises ValueError with the cause.
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -115,6 +116,22 @@ def buses(value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() == "all":
         return "all"
     return one_or_many(whole(0))(value)
+
+
+def day_range(value: Any) -> str:
+    """`A` or `A:B`, where both are numbers from 1 or both are dates."""
+    given = value if isinstance(value, list | tuple) else str(value).split(":")
+    ends = [str(end).strip() for end in given]
+    try:
+        days: list[Any] = [int(end) if end.isdecimal() else date.fromisoformat(end) for end in ends]
+        is_sound = len(days) in (1, 2) and days[0] != 0 and days[0] <= days[-1]
+    except (ValueError, TypeError):
+        is_sound = False
+    if not is_sound:
+        raise ValueError(
+            f'"{value}" must be a day or first:last, by number from 1 or by date, like 2024-01-31'
+        )
+    return ":".join(map(str, days))
 
 
 def single(value: Any) -> Any:

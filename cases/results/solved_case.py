@@ -153,7 +153,7 @@ def _fold_capability(study: Study, table: pd.DataFrame, gen: Floats) -> None:
 
 def _with_offers(study: Study, hour: int) -> Floats:
     case, t = study.case, hour - 1
-    offers = read_offers(study.inputs.tables["offers"], case, study.horizon)
+    offers = read_offers(study.inputs.tables["offers"], case, study.horizon, [])
     free = np.tile([POLYNOMIAL, 0.0, 0, 3], (len(case.gen), 1))
     gencost = free if case.gencost is None else case.gencost
     gencost = np.pad(gencost, ((0, 0), (0, max(0, COST + 3 - gencost.shape[1]))))

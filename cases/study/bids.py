@@ -64,7 +64,9 @@ def read_shifting_bids(
 ) -> tuple[Bids, pd.DataFrame]:
     """`lpf`, if given, replaces every bid's own share or energy."""
     optional = ("slope", "min_price", "lpf", "energy_mwh", "hour", "max_mw")
-    sheet = read_sheet(source, "shifting_bids", required=("bus", "price"), optional=optional)
+    sheet = read_sheet(
+        source, "shifting_bids", required=("bus", "price"), optional=optional, notes=notes
+    )
     horizon = profile.horizon
     bus, price = bus_column(sheet, case, buses), sheet.numbers("price")
     slope, min_price = _either(sheet, "slope", "min_price")
@@ -109,11 +111,16 @@ def read_shifting_bids(
 
 
 def read_demand_bids(
-    source: Path | pd.DataFrame, case: Case, buses: Buses, profile: Profile, ratio: float | None
+    source: Path | pd.DataFrame,
+    case: Case,
+    buses: Buses,
+    profile: Profile,
+    ratio: float | None,
+    notes: list[str],
 ) -> tuple[Bids, pd.DataFrame]:
     """`ratio`, if given, replaces every bid's own share or size."""
     required, optional = ("bus", "price", "slope"), ("ratio", "max_mw", "hour")
-    sheet = read_sheet(source, "demand_bids", required=required, optional=optional)
+    sheet = read_sheet(source, "demand_bids", required=required, optional=optional, notes=notes)
     bus = bus_column(sheet, case, buses)
     price, slope = sheet.numbers("price"), sheet.numbers("slope")
     sheet.require(slope >= 0, "slope", "must not be negative")

@@ -51,8 +51,9 @@ def commitment_terms(study: Study) -> tuple[Study, Terms]:
     """The terms, and the study with its two further tables as they were understood."""
     generators, units, step = study.generators, study.units, study.step_hours
     understood: dict[str, pd.DataFrame] = {}
-    spinning, operating = _reserves(study, understood)
-    shiftable = _shiftable_loads(study, understood)
+    notes = list(study.notes)
+    spinning, operating = _reserves(study, understood, notes)
+    shiftable = _shiftable_loads(study, understood, notes)
     low, high = _finite_limits(study, shiftable.up_mw.sum(axis=1) + spinning + operating)
     committed = ~generators.has_availability & ~generators.is_terminal
     committed &= (low[0] >= 0) & (high[0] > 0)
@@ -81,7 +82,6 @@ def commitment_terms(study: Study) -> tuple[Study, Terms]:
         if wrong.any():
             raise InputError(f"units, gen {generators.rows[np.argmax(wrong)] + 1}: {cause}")
 
-    notes = list(study.notes)
     timed = (units.min_up_h > step) | (units.min_down_h > step) | (units.initial_h < 0)
     if (moot := ~committed & (timed | (units.quick_start_mw > 0))).any():
         notes.append(
@@ -107,11 +107,15 @@ def commitment_terms(study: Study) -> tuple[Study, Terms]:
     return replace(study, inputs=study.inputs.with_tables(**understood), notes=tuple(notes)), terms
 
 
-def _reserves(study: Study, understood: dict[str, pd.DataFrame]) -> tuple[Floats, Floats]:
+def _reserves(
+    study: Study, understood: dict[str, pd.DataFrame], notes: list[str]
+) -> tuple[Floats, Floats]:
     if "reserves" not in study.inputs.tables:
         return np.zeros(study.periods), np.zeros(study.periods)
     source, optional = study.inputs.tables["reserves"], ("hour", "time", "operating_mw")
-    sheet = read_sheet(source, "reserves", required=("spinning_mw",), optional=optional)
+    sheet = read_sheet(
+        source, "reserves", required=("spinning_mw",), optional=optional, notes=notes
+    )
     all_day = len(sheet) == 1 and "time" not in sheet and not study.horizon.hours(sheet).any()
     order = np.zeros(study.periods, int) if all_day else study.horizon.row_of_each_period(sheet)
     spinning, operating = sheet.numbers("spinning_mw"), sheet.numbers("operating_mw", 0.0)
@@ -122,11 +126,15 @@ def _reserves(study: Study, understood: dict[str, pd.DataFrame]) -> tuple[Floats
     return spinning[order], operating[order]
 
 
-def _shiftable_loads(study: Study, understood: dict[str, pd.DataFrame]) -> ShiftableLoads:
+def _shiftable_loads(
+    study: Study, understood: dict[str, pd.DataFrame], notes: list[str]
+) -> ShiftableLoads:
     if "shiftable_loads" not in study.inputs.tables:
         return ShiftableLoads(np.zeros(0, np.int64), *np.zeros((2, study.periods, 0)))
     source, required = study.inputs.tables["shiftable_loads"], ("bus", "up_mw", "down_mw")
-    sheet = read_sheet(source, "shiftable_loads", required=required, optional=("hour",))
+    sheet = read_sheet(
+        source, "shiftable_loads", required=required, optional=("hour",), notes=notes
+    )
     buses = study.network.buses
     bus = bus_column(sheet, study.case, buses)
     up, down = sheet.numbers("up_mw"), sheet.numbers("down_mw")

@@ -52,7 +52,7 @@ def read_constraints(
         by_generator, by_branch = (csr_array((0, len(of))) for of in (generators, network.branches))
         return Constraints(none.astype(object), by_generator, by_branch, none, none, none > 0), None
     required, optional = ("name", "element", "id"), ("weight", "min", "max", "per")
-    sheet = read_sheet(source, "constraints", required=required, optional=optional)
+    sheet = read_sheet(source, "constraints", required=required, optional=optional, notes=notes)
     owner, names = pd.factorize(np.array(sheet.text("name"), dtype=object))
     element, row = _items(sheet, case)
     weight = sheet.numbers("weight", 1.0)

@@ -70,8 +70,9 @@ def read_discos(study: Study) -> tuple[Study, Discos]:
             f"{study.name}: equilibrium needs a discos table (disco, bus, retail_price), to say "
             "whose load each bus is. The example disco8 has one"
         )
+    notes, required = list(study.notes), ("disco", "bus", "retail_price")
     sheet = read_sheet(
-        tables["discos"], "discos", required=("disco", "bus", "retail_price"), optional=("share",)
+        tables["discos"], "discos", required=required, optional=("share",), notes=notes
     )
     if not len(sheet):
         raise sheet.error(None, None, "the table has no rows")
@@ -85,13 +86,15 @@ def read_discos(study: Study) -> tuple[Study, Discos]:
     understood = {"discos": pd.DataFrame(stored)}
 
     sites, load_mw = {key: k for k, key in enumerate(keys)}, share * study.fixed_mw[:, bus]
-    interruptible = _read_resources(study, "interruptible", names, sites, load_mw, understood)
-    dg = _read_resources(study, "dg", names, sites, None, understood)
+    interruptible = _read_resources(
+        study, "interruptible", names, sites, load_mw, understood, notes
+    )
+    dg = _read_resources(study, "dg", names, sites, None, understood, notes)
     owner, bus = np.array(list(sites)).T
     more = (0, len(sites) - len(keys))  # a DG may stand where its Disco has no load
     retail, load_mw = np.pad(retail, more), np.pad(load_mw, ((0, 0), more))
     discos = Discos(names, owner, bus, retail, load_mw, dg, interruptible)
-    return replace(study, inputs=study.inputs.with_tables(**understood)), discos
+    return replace(study, inputs=study.inputs.with_tables(**understood), notes=tuple(notes)), discos
 
 
 def _require_shares(sheet: Sheet, share: Floats, bus: Ints, numbers: Ints) -> None:
@@ -114,13 +117,16 @@ def _read_resources(
     sites: _Sites,
     load_mw: Floats | None,
     understood: dict[str, pd.DataFrame],
+    notes: list[str],
 ) -> Resources:
     """`load_mw` is what there is to interrupt. DG has none, and adds its new `sites`."""
     if table not in study.inputs.tables:
         return Resources(np.zeros(0, dtype=np.int64), *np.zeros((4, study.periods, 0)))
     values = ("max_mw", "a", "b") if load_mw is None else ("max_mw", "a", "b", "theta")
     required, optional = ("disco", "bus", *values), ("min_mw", "hour")
-    sheet = read_sheet(study.inputs.tables[table], table, required=required, optional=optional)
+    sheet = read_sheet(
+        study.inputs.tables[table], table, required=required, optional=optional, notes=notes
+    )
     labels, bus = sheet.text("disco"), bus_column(sheet, study.case, study.network.buses)
     for row, label in enumerate(labels):
         if label not in names:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Bools, Floats, Ints
-from cases.declared import Settings
+from cases.declared import SPENT_ON_READING, Settings
 from cases.errors import InputError
 from cases.formats.case import Case
 from cases.formats.case_files import read_case
+from cases.formats.sheets import Excerpt
 from cases.study.bids import Bids, joined, no_bids, read_demand_bids, read_shifting_bids
 from cases.study.constraints import Constraints, read_constraints
 from cases.study.generators import Generators, build_generators
@@ -96,15 +97,15 @@ def build_study(inputs: Inputs) -> Study:
     if inputs.case is None or getattr(inputs.case, "suffix", "").lower() == ".dss":
         raise InputError(f"{inputs.name}: this is a feeder study; run it with the feeder command")
     case = read_case(inputs.case)
-    tables, settings = inputs.tables, inputs.typed
     notes = [*inputs.notes, *map(str, np.ravel(case.extras.get("conversion_notes", [])))]
     unread = [name for name in case.extras if name not in _KNOWN_FIELDS and "name" not in name]
     if unread:
         notes.append(f"Fields of the case that no model uses: {', '.join(unread)}.")
 
     network = build_network(case, notes)
-    profile = read_profile(tables.get("profile"), case, network.buses, settings)
-    understood = {"profile": profile.understood}
+    profile = read_profile(inputs.tables.get("profile"), case, network.buses, inputs.typed, notes)
+    inputs = _after_reading(inputs, profile)
+    tables, understood = inputs.tables, {"profile": profile.understood}
     generators = _generators(inputs, case, network, profile.horizon, understood, notes)
     units, understood["units"] = read_units(tables.get("units"), case, generators, notes)
     bids = _bids(inputs, case, network, profile, understood, notes)
@@ -129,6 +130,17 @@ def build_study(inputs: Inputs) -> Study:
     )
 
 
+def _after_reading(inputs: Inputs, profile: Profile) -> Inputs:
+    """The settings that shaped the profile are spent: it is stored as they left it."""
+    inputs = inputs.with_settings(**dict.fromkeys(SPENT_ON_READING))
+    if not profile.states_its_step:
+        inputs = inputs.with_settings(step_hours=profile.horizon.step_hours)
+    if profile.window is None:
+        return inputs
+    cut = {name: Excerpt(table, profile.window.cut) for name, table in inputs.tables.items()}
+    return replace(inputs, tables=cut)
+
+
 def _generators(
     inputs: Inputs,
     case: Case,
@@ -138,7 +150,7 @@ def _generators(
     notes: list[str],
 ) -> Generators:
     tables = inputs.tables
-    offers = read_offers(tables["offers"], case, horizon) if "offers" in tables else None
+    offers = read_offers(tables["offers"], case, horizon, notes) if "offers" in tables else None
     always = (
         np.asarray(offers.offered.all(axis=0)) if offers else np.zeros(len(case.gen), dtype=bool)
     )
@@ -173,7 +185,7 @@ def _bids(
         raise InputError("--lpf: the study has no shifting_bids table whose lpf it could set")
     if "demand_bids" in tables:
         demand, understood["demand_bids"] = read_demand_bids(
-            tables["demand_bids"], case, buses, profile, ratio
+            tables["demand_bids"], case, buses, profile, ratio, notes
         )
         bids = joined(bids, demand)
     elif ratio:

@@ -45,8 +45,12 @@ class Units:
 UNIT_COLUMNS = tuple(field.name for field in fields(Units))
 
 
-def read_offers(source: Path | pd.DataFrame, case: Case, horizon: Horizon) -> Offers:
-    sheet = read_sheet(source, "offers", required=("gen", "a", "b"), optional=("c", "hour"))
+def read_offers(
+    source: Path | pd.DataFrame, case: Case, horizon: Horizon, notes: list[str]
+) -> Offers:
+    sheet = read_sheet(
+        source, "offers", required=("gen", "a", "b"), optional=("c", "hour"), notes=notes
+    )
     rows = gen_column(sheet, case)
     a, b, c = sheet.numbers("a"), sheet.numbers("b"), sheet.numbers("c", 0.0)
     sheet.require(a >= 0, "a", "must not be negative: the offer would not be convex")
@@ -75,7 +79,9 @@ def with_availability(
     horizon: Horizon,
     notes: list[str],
 ) -> tuple[Generators, pd.DataFrame]:
-    sheet = read_sheet(source, "availability", optional=("hour", "time"), others="numbers")
+    sheet = read_sheet(
+        source, "availability", optional=("hour", "time"), others="numbers", notes=notes
+    )
     if not sheet.other_columns:
         raise sheet.error(None, None, "it needs one column per gen number")
     order = horizon.row_of_each_period(sheet)
@@ -105,7 +111,7 @@ def read_units(
     values["must_run"] = np.zeros(len(generators), dtype=bool)
     if source is None:
         return Units(**values), None
-    sheet = read_sheet(source, "units", required=("gen",), optional=UNIT_COLUMNS)
+    sheet = read_sheet(source, "units", required=("gen",), optional=UNIT_COLUMNS, notes=notes)
     rows = gen_column(sheet, case)
     sheet.require(~pd.Index(rows).duplicated(), "gen", "is listed twice")
     given = {

@@ -37,6 +37,11 @@ def read_m(path: Path) -> dict[str, Any]:
     return case
 
 
+def run_m(path: Path, text: str) -> tuple[list[str], dict[str, Any]]:
+    """Run `text` as the file at `path`. Gives the names of its outputs, and its variables."""
+    return _Reader().run(path, text)
+
+
 class _Reader:
     """One budget serves all the files, and each of them is read once."""
 
@@ -47,7 +52,9 @@ class _Reader:
         self._open: list[Path] = []
 
     def read(self, path: Path) -> dict[str, Any]:
-        text = read_text(path)
+        return _case(*self.run(path, read_text(path)), path.name)
+
+    def run(self, path: Path, text: str) -> tuple[list[str], dict[str, Any]]:
         self.budget.add_file(len(text))
         machine = Machine(self.budget, lambda name: self._struct(path.parent, name))
         self._open.append(path)
@@ -61,7 +68,7 @@ class _Reader:
         except RecursionError:
             raise InputError(f"{path.name}: an expression is nested too deeply") from None
         self._open.pop()
-        return _case(outputs, machine.variables, path.name)
+        return outputs, machine.variables
 
     def _struct(self, folder: Path, name: str) -> dict[str, Any] | None:
         if (folder, name) not in self._structs:

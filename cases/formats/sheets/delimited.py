@@ -3,12 +3,14 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from cases.errors import InputError
+from cases.formats.sheets.body import count_values
 from cases.formats.sheets.decoding import read_text
 from cases.formats.sheets.grid import Cell, Grid, Row, grid_of_rows
 from cases.formats.sheets.header import Schema, find_header
@@ -27,7 +29,8 @@ def read_delimited(path: Path, schema: Schema) -> Grid:
     text = read_text(path)
     check_cells(text.count("\n"), source)
     lines = text.split("\n")
-    separator, (start, header) = _layout(source, lines, schema)
+    layout = _layout_by_values if schema.others == "any" else _layout
+    separator, (start, header) = layout(source, lines, schema)
     check_cells(max(text.count(separator), len(header) * (len(lines) - start - 1)), source)
     start += sum(str(cell).count("\n") for cell in header)
     return _plain_grid(source, header, lines, start, separator) or grid_of_rows(
@@ -87,6 +90,28 @@ def _layout(source: str, lines: list[str], schema: Schema) -> tuple[str, Row]:
         raise InputError(f"{source}: is empty")
     _, separator, header = max(found, key=lambda layout: layout[0])
     return separator, header
+
+
+def _layout_by_values(source: str, lines: list[str], schema: Schema) -> tuple[str, Row]:
+    """The separator that gives the most numbers and times, and the header above them."""
+    found: list[tuple[tuple[bool, int], str, Row]] = []
+    start = "\t" + "".join(lines[:200])
+    for separator in filter(start.__contains__, _SEPARATORS):
+        with suppress(InputError):
+            header = find_header(_rows(source, lines, 0, separator), schema)
+            if header and not (separator == "," and _is_one_column(lines, header)):
+                count = count_values(_rows(source, lines, header[0], separator))
+                # Spaces also part a date from its time, so they are the last resort.
+                found.append(((separator != " " and count > 0, count), separator, header))
+    if not found:
+        _layout(source, lines, schema=Schema((), schema.known, "names"))  # it names a deeper fault
+        raise InputError(f"{source}: has no row of numbers")
+    _, separator, header = max(found, key=lambda layout: layout[0])
+    return separator, header
+
+
+def _is_one_column(lines: list[str], header: Row) -> bool:
+    return len(header[1]) == 1 and _may_be_one_column(lines, header[0] + 1)
 
 
 def _may_be_one_column(lines: list[str], header: int) -> bool:

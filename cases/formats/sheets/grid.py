@@ -12,6 +12,10 @@ from cases.errors import InputError
 # A cell is a float only where its source stores numbers as such. A blank is "".
 Cell = str | float
 Row = tuple[int, Sequence[Cell]]
+FLAGS = {
+    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "t", "y"), True),
+    **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "f", "n"), False),
+}
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cases.errors import InputError, likely_name, suggestion
-from cases.formats.sheets.grid import Cell, Grid, Row, as_text, is_empty, quoted
+from cases.formats.sheets.body import header_above_data
+from cases.formats.sheets.grid import FLAGS, Cell, Grid, Row, as_text, is_empty, quoted
+from cases.formats.sheets.kinds import column_kind
 from cases.formats.sheets.stored import restore
 
-Others = Literal["refuse", "numbers", "names"]
+Others = Literal["refuse", "numbers", "names", "any"]
 
 TITLE_ROWS = 50
 _SURELY_NO_TITLE = 100
 _WHOLE = re.compile(r"([0-9]{1,18})(?:[.,]0{1,2})?")
 _SCIENTIFIC = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+?0?[0-9]")
 _NUMERIC = re.compile(r"[-+]?[.,]?[0-9][-+0-9.,eE]*")
+_REMARKS = re.compile(r"(?:note|comment|remark|description|source|label|name)s?(?:_?[0-9])?")
 
 
 @dataclass(frozen=True)
@@ -32,22 +35,22 @@ class Schema:
         return self.required + self.optional
 
     def known_name(self, cell: Cell) -> str | None:
-        key = _key(cell)
+        key = column_key(cell)
         return next((name for name in self.known if name.casefold() == key), None)
 
     def score(self, cells: Sequence[Cell]) -> int:
         """How many known names a row holds."""
-        return len({name.casefold() for name in self.known} & set(map(_key, cells)))
+        return len({name.casefold() for name in self.known} & set(map(column_key, cells)))
 
     def strangers(self, cells: Sequence[Cell]) -> int:
         """How many of a row's cells could not head a column."""
-        if self.others == "names":
+        if self.others in ("names", "any"):
             return 0
         texts = [text for text in map(as_text, cells) if text and not _WHOLE.fullmatch(text)]
         return len(texts) - self.score(texts)
 
 
-def _key(cell: Cell) -> str:
+def column_key(cell: Cell) -> str:
     # NumPy's savetxt puts "# " before the first name.
     text = unicodedata.normalize("NFKC", as_text(cell)).strip("#\"' ")
     return "_".join(text.casefold().replace("-", " ").split())
@@ -59,6 +62,8 @@ def find_header(rows: Iterable[Row], schema: Schema) -> Row | None:
     It is the row with the most known names. The search ends at the first row of numbers, so
     that data is never taken for a title. With no known name, only lone cells are titles.
     """
+    if schema.others == "any":
+        return header_above_data(rows, schema.score)
     seen: list[Row] = []
     for row in rows:
         filled = [text for text in map(as_text, row[1]) if text]
@@ -79,14 +84,25 @@ def find_header(rows: Iterable[Row], schema: Schema) -> Row | None:
     return seen[0]
 
 
-def name_columns(grid: Grid, schema: Schema) -> dict[str, int]:
-    """The position of each column, by its canonical name."""
+def name_columns(grid: Grid, schema: Schema, notes: list[str] | None) -> dict[str, int]:
+    """The position of each column, by its canonical name.
+
+    A column of remarks is left out with a note, and is an error if there are no `notes` to take it.
+    """
     positions: dict[str, int] = {}
     for position, cell in enumerate(grid.header):
         if as_text(cell) in ("", "Unnamed: 0"):
             name = _unnamed(grid, position, schema)
+        elif name := schema.known_name(cell):
+            pass
+        elif notes is not None and _holds_remarks(grid, position, schema):
+            notes.append(f"{grid.source}: column {quoted(as_text(cell))} is not read.")
+        elif notes is not None and _holds_the_time(grid, position, schema):
+            name = "time"
         else:
-            name = schema.known_name(cell) or _other(grid.source, as_text(cell), schema)
+            name = _other(grid.source, as_text(cell), schema)
+        if name in positions and schema.others == "any" and not _NUMERIC.fullmatch(name):
+            name = f"{name} (column {position + 1})"
         if name in positions:
             raise InputError(f'{grid.source}: column "{name}" appears twice')
         if name is not None:
@@ -97,6 +113,31 @@ def name_columns(grid: Grid, schema: Schema) -> dict[str, int]:
             hint = f'; is "{near}" meant to be it?' if near else ""
             raise InputError(f'{grid.source}: column "{name}" is missing{hint}')
     return positions
+
+
+def _holds_remarks(grid: Grid, position: int, schema: Schema) -> bool:
+    """A column that is headed as remarks, or holds words under no near miss of a known name."""
+    key = column_key(grid.header[position])
+    if schema.others == "any" or _NUMERIC.fullmatch(key) or position in grid.parsed:
+        return schema.others in ("refuse", "numbers") and bool(_REMARKS.fullmatch(key))
+    if _REMARKS.fullmatch(key):
+        return True
+    absent = set(schema.known) - {schema.known_name(cell) for cell in grid.header}
+    if likely_name(key, absent) or any(name.startswith(key) for name in absent):
+        return False
+    texts = [text for text in map(as_text, grid.cells(position)) if text]
+    # Quantities with their units, and yes or no, are data.
+    data = sum(bool(_NUMERIC.match(text)) or text.lower() in FLAGS for text in texts)
+    return column_kind(texts) == "word" and 2 * data < len(texts)
+
+
+def _holds_the_time(grid: Grid, position: int, schema: Schema) -> bool:
+    """Times under another name than `time`, in a table that takes that column and lacks it."""
+    if schema.others == "any" or "time" not in schema.known or position in grid.parsed:
+        return False
+    cells = grid.cells(position)
+    is_taken = "time" in map(schema.known_name, grid.header)
+    return not is_taken and column_kind(cells) == "time" and ":" in as_text(cells[0])
 
 
 def _whole_number(text: str) -> int | None:
@@ -112,8 +153,10 @@ def _other(source: str, text: str, schema: Schema) -> str:
     if schema.others == "names":
         return restore(text)
     number = _whole_number(text)
-    if number is not None and schema.others == "numbers":
+    if number is not None and schema.others != "refuse":
         return str(number)
+    if schema.others == "any":
+        return " ".join(restore(text).split())
     hint = suggestion(text, schema.known)
     if schema.others == "numbers" and not likely_name(text, schema.known):
         hint = f"{hint}, or a whole number" if schema.known else "expected a whole number"
@@ -133,4 +176,6 @@ def _unnamed(grid: Grid, position: int, schema: Schema) -> str | None:
             return None
         if "time" in schema.known and all(":" in text for text in texts):
             return "time"
+    if schema.others == "any":
+        return f"column {position + 1}"
     raise InputError(f"{grid.source}: column {position + 1} has values but no name in the header")

@@ -44,6 +44,12 @@ def decimal_marks(cells: Iterable[Cell]) -> Marks:
     return marks
 
 
+def is_number(text: str) -> bool:
+    """Whether it spells a number, under either decimal mark."""
+    text = text.translate(_TYPOGRAPHY).removeprefix("'")
+    return bool(_DECIMAL.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
 def plain_numbers(cells: Sequence[Cell]) -> Floats | None:
     """A column at once, if it holds only finite numbers with decimal points."""
     if not _PLAIN_CHARACTERS.fullmatch("".join(map(str, cells))):

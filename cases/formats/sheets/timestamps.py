@@ -1,6 +1,9 @@
 """Dates, clock times and time zones, as people spell them."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
 from functools import lru_cache
@@ -20,6 +23,10 @@ _STAMP = re.compile(
 )
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _NOISE = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*|(?<=\d)(?:ST|ND|RD|TH)\b")
+_INTERVAL = re.compile(r" (?:-|–|—|TO|BIS) |(?<=\d) ?[–~〜] ?(?=\d)|(?<=[\dZ])/(?=\d{4}-\d\d-)")
+_TIGHT_INTERVAL = re.compile(r"(.*\d:\d\d) ?- ?(\d?\d:\d\d)")
+# What marks the hour that is repeated when the clocks go back: 02:00 DST, 02:00*, 2B:00.
+_REPEAT_MARK = re.compile(r" ?DST\b|\*|(?<=\d)[AB](?=:)|(?<=:\d\d) ?[ABX]$|[()]")
 NOT_A_TIME = "is not a time; write it like 2024-01-31 13:00"
 
 
@@ -55,6 +62,35 @@ def read_stamp(text: str) -> Stamp:
     # Spreadsheets hold times as fractions of a day, which leaves 00:59:59.997 for 01:00.
     clock = timedelta(hours=hour, minutes=minute, seconds=round(second))
     return Stamp(_days(match["date"]) if match["date"] else None, clock, _zone(match))
+
+
+def split_interval(text: str) -> tuple[str, str | None]:
+    """A time as `read_stamp` takes it, and the end if it is an interval such as `00:00 - 01:00`."""
+    text = " ".join(_REPEAT_MARK.sub("", text[:200].upper()).split())
+    if hours := re.fullmatch(r"(\d\d) ?[-–] ?(\d\d)", text):
+        return f"{hours[1]}:00", f"{hours[2]}:00"
+    if tight := re.fullmatch(r"(\d?\d:\d\d) ?- ?(\d?\d:\d\d)", text):
+        return tight[1], tight[2]
+    start, *end = _INTERVAL.split(re.sub(r"(?<=\dT\d\d)$", ":00", text), maxsplit=1)
+    return start, end[0] if end else None
+
+
+def split_intervals(texts: Sequence[str]) -> tuple[list[str], int | None]:
+    """The starts of a column's distinct times, and the seconds that most intervals last.
+
+    The `-01:00` of `2024-01-31 00:00-01:00` is an offset from UTC, unless it moves with the time.
+    """
+    pairs = [split_interval(text) for text in texts]
+    tight = [(m[1], m[2]) for start, _ in pairs if (m := _TIGHT_INTERVAL.fullmatch(start))]
+    if len(tight) == len(pairs) and len({end for _, end in tight}) > min(len(tight) - 1, 2) > 0:
+        pairs = list(tight)
+    lengths: Counter[int] = Counter()
+    for start, end in pairs[:100]:
+        with suppress(ValueError):
+            length = read_stamp(end or "").clock - read_stamp(start).clock
+            lengths[round(length.total_seconds()) % 86400] += 1
+    step = lengths.most_common(1)[0][0] if lengths else None
+    return [start for start, _ in pairs], step or None
 
 
 def _zone(match: re.Match[str]) -> timezone | None:

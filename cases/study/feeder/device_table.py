@@ -22,7 +22,7 @@ _NUMBERS = ("kw", "kvar", "max_ratio", "cost", *_TRANSFER_TERMS)
 def read_devices(source: Any, circuit: Circuit | None, notes: list[str]) -> list[Device]:
     required = ("name",) if circuit else ("name", *_SITE)
     optional = [column for column in COLUMNS if column not in required]
-    sheet = read_sheet(source, "devices", required=required, optional=optional)
+    sheet = read_sheet(source, "devices", required=required, optional=optional, notes=notes)
     known = {device.name: device for device in circuit.devices} if circuit else {}
     aliases = {name: name for name in known}
     aliases |= {e.lower(): name for name, e in circuit.elements.items()} if circuit else {}

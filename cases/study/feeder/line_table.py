@@ -26,8 +26,10 @@ def read_phases(sheet: Sheet, column: str) -> list[str]:
     return [name or "" for name in names]
 
 
-def read_lines(source: Any) -> list[Line]:
-    sheet = read_sheet(source, "lines", required=("from", "to"), optional=("limit_kw", "phases"))
+def read_lines(source: Any, notes: list[str]) -> list[Line]:
+    sheet = read_sheet(
+        source, "lines", required=("from", "to"), optional=("limit_kw", "phases"), notes=notes
+    )
     limit_kw = sheet.numbers("limit_kw", np.inf)
     sheet.require(limit_kw > 0, "limit_kw", "must be above 0; leave it blank for no limit")
     rows = zip(

@@ -36,11 +36,15 @@ def read_feeder(inputs: Inputs) -> Reading:
     _require_parts(inputs)
     circuit = read_circuit(inputs.case, settings.substation) if inputs.case else None
     feeder = _feeder(inputs, settings, circuit, notes)
-    prices = tariff_sheet(tables["tariff"])
+    prices = tariff_sheet(tables["tariff"], notes)
 
     if "profiles" in tables:
         sheet = read_sheet(
-            tables["profiles"], "profiles", optional=("interval", "time"), others="names"
+            tables["profiles"],
+            "profiles",
+            optional=("interval", "time"),
+            others="names",
+            notes=notes,
         )
         timeline = sheet.timeline("interval")
         metering = _metering(settings, timeline.step_hours)
@@ -95,7 +99,7 @@ def _require_parts(inputs: Inputs) -> None:
 def _feeder(
     inputs: Inputs, settings: Settings, circuit: Circuit | None, notes: list[str]
 ) -> Feeder:
-    lines = read_lines(inputs.tables["lines"]) if "lines" in inputs.tables else []
+    lines = read_lines(inputs.tables["lines"], notes) if "lines" in inputs.tables else []
     if circuit:
         lines, substation = with_limits(circuit.lines, lines), circuit.substation
         notes += circuit.notes

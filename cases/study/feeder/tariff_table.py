@@ -26,9 +26,9 @@ _SIDED = {
 ONLY_SCHEME = "tariff"
 
 
-def tariff_sheet(source: Any) -> Sheet:
+def tariff_sheet(source: Any, notes: list[str]) -> Sheet:
     optional = ["scheme", "period", "phase", *(name for pair in _SIDED.values() for name in pair)]
-    sheet = read_sheet(source, "tariff", required=("base",), optional=optional)
+    sheet = read_sheet(source, "tariff", required=("base",), optional=optional, notes=notes)
     if not len(sheet):
         raise sheet.error(None, None, "the table has no rows")
     return sheet
