@@ -36,6 +36,7 @@ def power_flow_gap(net: Any) -> float:
     flow = copy.deepcopy(net)
     for name in ("gen", "ext_grid"):
         flow[name]["vm_pu"] = net.res_bus["vm_pu"][net[name]["bus"]].fillna(1).to_numpy()
+    flow.ext_grid["va_degree"] = net.res_bus["va_degree"][net.ext_grid["bus"]].fillna(0).to_numpy()
     flow.gen["p_mw"], flow.gen["scaling"] = net.res_gen["p_mw"], 1.0
     for name in ("sgen", "load", "storage"):
         flow[name][["p_mw", "q_mvar"]] = net[f"res_{name}"][["p_mw", "q_mvar"]].fillna(0)

@@ -14,6 +14,7 @@ from pypower.idx_gen import GEN_BUS, MBASE, PMAX, PMIN, QMAX, QMIN, RAMP_AGC
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError, listing
 from cases.formats.matlab import can_be_saved
+from cases.formats.pandapower_export import with_exported_fields
 
 _COLUMNS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
@@ -118,6 +119,7 @@ class Case:
 
 def case_from_mpc(mpc: Mapping[str, Any], source: str) -> Case:
     """Check a PYPOWER dict and copy it into a `Case`."""
+    mpc = with_exported_fields(mpc, source)
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in mpc:
             raise InputError(f'{source}: the case has no "{name}"')

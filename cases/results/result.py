@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cases.errors import InputError
+from cases.formats.case_files import read_case
 from cases.formats.sheets import read_table, write_table
 from cases.results.folders import replace_folder
 from cases.results.solved_case import save_solved_case, solved_case
@@ -81,7 +82,7 @@ class Result:
         """Fill the `res_*` tables of the pandapower net that was cleared, with that hour."""
         from cases.formats.pandapower_nets import write_results
 
-        write_results(self.as_ppc(hour), net)
+        write_results(self.as_ppc(hour), read_case(self.inputs.case), net)
 
     def write(self, folder: Path, report: str | None) -> None:
         """Fill an empty folder. The summary lists its files, which marks them as replaceable."""

@@ -55,7 +55,7 @@ def commitment_terms(study: Study) -> tuple[Study, Terms]:
     spinning, operating = _reserves(study, understood, notes)
     shiftable = _shiftable_loads(study, understood, notes)
     low, high = _finite_limits(study, shiftable.up_mw.sum(axis=1) + spinning + operating)
-    committed = ~generators.has_availability & ~generators.is_terminal
+    committed = ~generators.has_availability & ~generators.is_terminal & ~generators.is_fixed
     committed &= (low[0] >= 0) & (high[0] > 0)
     ramped = committed & ~(np.isnan(units.ramp_up_mw_per_h) & np.isnan(units.ramp_down_mw_per_h))
     idle = np.isnan(units.initial_h) & (units.initial_mw == 0) & (low[0] > 0)

@@ -15,8 +15,14 @@ from pypower import idx_gen as GEN
 from cases.arrays import Floats, Ints
 from cases.errors import InputError, listing
 from cases.formats.case import Case, case_from_mpc
+from cases.formats.pandapower_nets.buses import bus_matrix, bus_numbers, require_supply
 from cases.formats.pandapower_nets.costs import FREE, ONE_PER_MWH, Curves, read_curves, stacked
-from cases.formats.pandapower_nets.internal import Internal, internal_model
+from cases.formats.pandapower_nets.internal import (
+    Internal,
+    has_curve,
+    internal_model,
+    is_controllable,
+)
 from cases.formats.sheets import read_text
 from cases.limits import MAX_NESTING
 
@@ -27,10 +33,14 @@ _EXTRA_COLUMNS = [WIDE.BR_R_ASYM, WIDE.BR_X_ASYM, WIDE.BR_G, WIDE.BR_G_ASYM, WID
 def case_from_net(given: Any) -> Case:
     """`given` is a net, or the path of one saved as JSON."""
     net, source = (_read_json(given), str(given)) if isinstance(given, Path) else (given, "the net")
-    model, notes = internal_model(net, source), _left_out(net)
-    ppc, units = model.ppc, model.units[~model.units["dc_line"]]
-    numbers = bus_numbers(model)
-    bus, fused = _buses(model, numbers, notes)
+    return case_from_model(net, internal_model(net, source), source)
+
+
+def case_from_model(net: Any, model: Internal, source: str) -> Case:
+    require_supply(net, model, source)
+    notes = [*_left_out(net, model.gens), *model.notes]
+    ppc, units, numbers = model.ppc, model.gens, bus_numbers(model)
+    bus, fused = bus_matrix(net, model, notes)
 
     gen = np.zeros((len(units), 21))
     gen[:, :10] = ppc["gen"][units.index, :10].real
@@ -46,20 +56,23 @@ def case_from_net(given: Any) -> Case:
     held = pd.Index(bus[:, BUS.BUS_I]).get_indexer(gen[wards, GEN.GEN_BUS])
     bus[held, BUS.VMAX] = bus[held, BUS.VMIN] = gen[wards, GEN.VG]
 
-    branch = ppc["branch"][:, :13].real.copy()
+    branch, extra = ppc["branch"][:, :13].real.copy(), ppc["branch"][:, _EXTRA_COLUMNS].real
     branch[:, :2] = numbers[branch[:, :2].astype(int)]
-    branch[branch[:, 0] == branch[:, 1], BR.BR_STATUS] = 0  # bridged by a switch
-    branch[:, BR.RATE_A : BR.RATE_C + 1] = np.nan_to_num(branch[:, BR.RATE_A : BR.RATE_C + 1])
+    # A branch that a closed switch bridges carries nothing, unless it has charging or a ratio.
+    draws = extra.any(axis=1) | (branch[:, [BR.BR_B, BR.TAP, BR.SHIFT]] != [0, 1, 0]).any(axis=1)
+    branch[(branch[:, 0] == branch[:, 1]) & ~draws, BR.BR_STATUS] = 0
+    ratings = branch[:, BR.RATE_A : BR.RATE_C + 1]
+    ratings[~np.isfinite(ratings)] = 0
 
     mpc = {
         "baseMVA": ppc["baseMVA"],
         "bus": bus,
         "gen": gen,
         "branch": branch,
-        "dcline": _dc_lines(net, numbers[model.bus_of]),
+        "dcline": _dc_lines(net, numbers[model.bus_of], source),
         **_costs(net, units, read_curves(net, source, notes), notes),
         "flow_limit": "I",
-        "branch_extra": ppc["branch"][:, _EXTRA_COLUMNS].real,
+        "branch_extra": extra,
         "bus_name": [*net.bus["name"].map(_text), *[""] * (len(bus) - len(net.bus))],
     }
     for name, table in (("gen", units), ("branch", model.branches)):
@@ -69,66 +82,25 @@ def case_from_net(given: Any) -> Case:
     return case_from_mpc(mpc | {k: v for k, v in optional.items() if len(v)}, source)
 
 
-def bus_numbers(model: Internal) -> Ints:
-    """Of each internal bus: the first of the net's buses on it, else a number past all of those."""
-    indices = model.net.bus.index.to_numpy(np.int64)
-    numbers = np.full(len(model.ppc["bus"]), -1)
-    numbers[model.bus_of[::-1]] = indices[::-1]
-    numbers[numbers < 0] = indices.max() + 1 + np.arange((numbers < 0).sum())
-    return numbers
-
-
-def _buses(model: Internal, numbers: Ints, notes: list[str]) -> tuple[Floats, Floats]:
-    """The net's buses in order, then pandapower's own; and (bus, the bus it is fused with)."""
-    internal, indices = model.ppc["bus"][:, :13].real, model.net.bus.index.to_numpy()
-    added = np.flatnonzero((numbers > indices.max()) & (internal[:, BUS.BUS_TYPE] != BUS.NONE))
-    used = np.isin(np.arange(len(numbers)), model.ppc["branch"][:, :2].real)
-    added = np.union1d(added, np.flatnonzero((numbers > indices.max()) & used))
-    rows = np.r_[model.bus_of, added]
-    bus = internal[rows]
-    bus[:, BUS.BUS_I] = np.r_[indices, numbers[added]]
-    bus[:, [BUS.VM, BUS.VA]] = np.nan_to_num(bus[:, [BUS.VM, BUS.VA]])
-    fused = bus[:, BUS.BUS_I] != numbers[rows]
-    bus[fused, BUS.BUS_TYPE], bus[fused, BUS.PD : BUS.BS + 1] = BUS.NONE, 0
-    if len(added):
-        notes.append(
-            f"Buses from {indices.max() + 1} up are not the net's: they are star points of "
-            "three-winding transformers, open line ends, or extended wards."
-        )
-    return bus, np.column_stack([bus[fused, BUS.BUS_I], numbers[rows][fused]])
-
-
-def _dc_lines(net: Any, number_of_bus: Ints) -> Floats:
+def _dc_lines(net: Any, number_of_bus: Ints, source: str) -> Floats:
     """One way each, as in pandapower: against its from and to where `p_mw` is negative."""
     rows = []
-    for line in net.dcline.to_dict("records"):
+    for index, line in net.dcline.to_dict("index").items():
+        if not line["loss_percent"] < 100:
+            raise InputError(f"{source}, dcline {index}: loss_percent must be below 100")
         ends = ("from", "to") if line["p_mw"] >= 0 else ("to", "from")
         buses = [number_of_bus[net.bus.index.get_loc(line[f"{end}_bus"])] for end in ends]
         q_limits = [
-            np.nan_to_num(
-                line[f"{side}_q_{end}_mvar"], nan=unlimited, posinf=np.inf, neginf=-np.inf
-            )
+            unlimited if pd.isna(limit := line[f"{side}_q_{end}_mvar"]) else limit
             for end in ends
             for side, unlimited in (("min", -np.inf), ("max", np.inf))
         ]
-        most = np.inf if np.isnan(line["max_p_mw"]) else line["max_p_mw"]
-        losses = line["loss_mw"], line["loss_percent"] / 100
-        rows.append(
-            [
-                *buses,
-                line["in_service"],
-                abs(line["p_mw"]),
-                0,
-                0,
-                0,
-                1,
-                1,
-                0,
-                most,
-                *q_limits,
-                *losses,
-            ]
-        )
+        loss_mw, loss_share = line["loss_mw"], line["loss_percent"] / 100
+        least = max(loss_mw, 0) / (1 - loss_share)  # the sending end covers an idle line's loss
+        most = np.inf if pd.isna(line["max_p_mw"]) else line["max_p_mw"]
+        start = [abs(line["p_mw"]), 0, 0, 0, 1, 1]
+        p_limits = [min(least, most), most]
+        rows.append([*buses, line["in_service"], *start, *p_limits, *q_limits, loss_mw, loss_share])
     return np.array(rows, dtype=float)
 
 
@@ -149,12 +121,31 @@ def _costs(net: Any, units: pd.DataFrame, curves: Curves, notes: list[str]) -> d
     return {"gencost": stacked(rows)} | ({"dclinecost": stacked(lines)} if lines else {})
 
 
-def _left_out(net: Any) -> list[str]:
+def _left_out(net: Any, units: pd.DataFrame) -> list[str]:
     notes = []
     if net.load.filter(regex="^const_[zi]").fillna(0).to_numpy().any():
         notes.append("Voltage-dependent loads are taken at constant power, as in runopp.")
     if len(net.get("controller", ())):
         notes.append("The net's controllers are not run.")
+
+    def note(name: str, concerned: pd.Series, text: str) -> None:
+        table = net[name]
+        running = table.index.isin(units["index"][units["element"] == name])
+        found = table.index[concerned & (table["in_service"] if name == "dcline" else running)]
+        if len(found):
+            notes.append(f"{name.capitalize()} {listing(found)}: {text}.")
+
+    for name in ("gen", "sgen"):
+        follows = has_curve(net, name) & (is_controllable(net, name) | (name == "gen"))
+        note(name, follows, "its Q limits are its capability curve's at p_mw, as in runopp")
+    scaled = ~is_controllable(net, "gen") & (net.gen["scaling"] != 1)
+    note("gen", scaled, "held at p_mw without its scaling, as in runopp")
+    stores = is_controllable(net, "storage")
+    note("storage", stores, "the energy that it holds does not limit it, as in runopp")
+    idle = net.dcline["p_mw"] == 0
+    note("dcline", idle, "p_mw is 0, so it runs from from_bus; runopp runs it from to_bus")
+    lossy = (net.dcline["loss_percent"] != 0) | (net.dcline["loss_mw"] * (net.sn_mva - 1) != 0)
+    note("dcline", lossy, "its losses are as in runpp, and differ from runopp's")
     return notes
 
 
