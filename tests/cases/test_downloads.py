@@ -90,7 +90,7 @@ LAYOUTS = {
     "unsorted, with other numbers": (
         rows("INTERVALSTARTTIME_GMT,OPR_DT,OPR_HR,OPR_INTERVAL,POS,MW", "2023-05-17T0{}:00:00-00:00,2023-05-17,{},0,3.8,{v}",
              [8, 7, 9], [2, 1, 3], values=[MW[1], MW[0], MW[2]]),
-        {}, 1, "00:00",
+        {}, 1, "07:00",
     ),
 }  # fmt: skip
 
@@ -180,6 +180,37 @@ def test_a_gap_matters_only_on_the_days_that_are_read(tmp_path):
             read(tmp_path, text, days=days)
 
 
+def test_a_day_without_values_keeps_its_number(tmp_path):
+    times = pd.date_range("2023-05-17", periods=120, freq="h")
+    text = rows("when,load", "{},{v}", times, values=np.repeat(["", 200, "", 400, 500], 24))
+    assert read(tmp_path, text, days=5).fixed_mw.sum(axis=1) == pytest.approx([500] * 24)
+
+
+def test_a_dash_before_an_offset_is_no_interval(tmp_path):
+    text = "time,scale\n2024-03-10 01:00-05:00,1\n2024-03-10 03:00-04:00,1\n"
+    assert read(tmp_path, text).step_hours == 1
+
+
+@pytest.mark.parametrize("hour", ["{}", "{:02}:00"])
+def test_a_day_that_ends_on_hour_zero(tmp_path, hour):
+    days, hours = np.repeat([17, 18], 24), np.arange(1, 49) % 24
+    text = rows("date,at,load", f"2023-05-{{}},{hour},{{v}}", days, hours, values=range(100, 148))
+    assert read(tmp_path, text, days=2).fixed_mw.sum(axis=1) == pytest.approx(range(124, 148))
+
+
+def test_japans_unit_in_shift_jis(tmp_path):
+    (tmp_path / "load.csv").write_bytes(LAYOUTS["units of 10 MW"][0].encode("cp932"))
+    assert load_study("case9", profile=tmp_path / "load.csv").fixed_mw.sum(1) == pytest.approx(MW)
+
+
+def test_utc_orders_the_periods_of_a_local_date(tmp_path):
+    utc = pd.date_range("2024-10-26 22:00Z", periods=49, freq="h")
+    dates, hours = utc.tz_convert("Europe/Paris").date, [1, 2, 3, 25, *range(4, 25), *range(1, 25)]
+    text = rows("start,date,hour,load", "{},{},{},{v}", utc, dates, hours, values=range(100, 149))
+    day = load_study(read(tmp_path, text), days="2024-10-27")
+    assert day.fixed_mw.sum(axis=1) == pytest.approx(range(100, 125))
+
+
 def test_numbered_columns_are_areas_if_they_cannot_be_buses(tmp_path):
     mpc, text = nine_buses(), "Year,Month,Day,Period,{},{}\n2020,1,1,1,45,450\n2020,1,1,2,9,45\n"
     mpc["bus"][:, BUS_AREA] = [11] * 6 + [12] * 3
@@ -215,6 +246,9 @@ def hourly(*times, value=300):
         ("when,load\n00:00,5\n01:00,\n02:00,6\n", {}, "row 3: has no value"),
         ("hour,scael\n1,0.5\n", {}, 'did you mean "scale"'),
         ("t,Day-ahead,Actual\n00:00,40,41\n01:00,41,39\n", {}, 'any of "Day-ahead", "Actual"'),
+        ("when,load\n00:00,\n01:00,5\n02:00,6\n", {}, "row 2: has no value"),
+        ("when,load\n0:0:,5\n01:00,5\n02:00,6\n", {}, 'row 2, column "when".*is not a time'),
+        ("when,load\n00:00,5\n01:00,5\n02:006\n", {}, 'row 4, column "when".*is not a time'),
         ("0.5\n0.7\n", {}, "is the header row missing"),
         ("day,load\n01/02/2024,50\n02/02/2024,60\n", {}, "the day or the month first"),
         ("when,load\n17 mai 2023 00:00,50\n17 mai 2023 01:00,60\n", {}, "is not a time"),

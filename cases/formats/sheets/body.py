@@ -10,6 +10,7 @@ from cases.formats.sheets.kinds import Kind, kind_of
 
 _ROWS, _CELLS = 120, 60
 _UNIT = re.compile(r"[\[(]?(?:[kmg]wh?|%|number)[\])]?", re.IGNORECASE)
+_BRACKETED = re.compile(r"\[.*\]|\(.*\)")
 
 
 def _head(rows: Iterable[Row]) -> list[tuple[Row, tuple[Kind, ...]]]:
@@ -36,14 +37,24 @@ def header_above_data(rows: Iterable[Row], score: Callable[[Sequence[Cell]], int
     start = next(k for k, (_, kinds) in enumerate(head) if kinds == shape)
     lead = shape.index("time" if "time" in shape else "number")
 
+    width = len(shape) - [kind != "blank" for kind in shape][::-1].index(True)
+
     def is_data(k: int) -> bool:
+        """A damaged first row must be reported, and not be taken for the header."""
         (_, cells), kinds = head[k]
-        agrees = any(a == b == "number" for a, b in zip(kinds, shape)) and "word" not in kinds
-        leads = kinds[lead : lead + 1] == shape[lead : lead + 1] or set(kinds) == {"blank"}
-        return (leads or (agrees and "time" not in shape)) and not score(cells)
+        if score(cells):
+            return False
+        wide_above = [above for (_, above), _ in head[:k] if len(above) >= width]
+        if len(cells) < width or "number" in kinds:
+            below_a_header = any(map(score, wide_above)) or (len(cells) < width and wide_above)
+            starts_as_data = re.match(r"[-:.]?\d", as_text(cells[min(lead, len(cells) - 1)]))
+            return bool(below_a_header or (starts_as_data and len(cells) >= width))
+        return kinds[lead] == shape[lead] or set(kinds) == {"blank"}
 
     while start and is_data(start - 1):
         start -= 1
+    if start and "time" in shape and set(head[start][1]) == {"blank"}:
+        return head[start][0][0], head[start - 1][0][1]  # dashes in place of units
     if not start:
         number, first = head[0][0]
         unnamed = [f"column {k + 1}" for k in range(len(first))]
@@ -63,7 +74,8 @@ def _holds_units(cells: Sequence[Cell], above: Sequence[Cell], shape: Sequence[K
     units, names = (
         [*map(as_text, row), *[""] * len(shape)][: len(shape)] for row in (cells, above)
     )
-    if not any(map(_UNIT.fullmatch, units)) or names.count("") > units.count(""):
+    has_unit = any(map(_UNIT.fullmatch, units)) or any(map(_BRACKETED.fullmatch, units))
+    if not has_unit or names.count("") > units.count(""):
         return False
     cannot_name = "" in units or len(set(units)) < len(units) or units[0][0] in "[("
     return cannot_name or any(unit == name for unit, name in zip(units, names))

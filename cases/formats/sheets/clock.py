@@ -32,13 +32,14 @@ class Clock:
     """The length of a period, if it is known apart from the times."""
     ends: bool | None = None
     """Whether a time is the end of its period; None leaves that to the values."""
-    is_counted: bool = False
-    """The periods of a day are numbered, so that a long day runs past 24 hours."""
+    keeps_its_date: bool = False
+    """`midnight` is the period's day even past 24 hours, as with numbered periods on a long day."""
     is_dated: bool = True
 
 
 @dataclass(frozen=True)
-class Sequence:
+class Ordering:
+    clock: Clock
     order: Ints
     """The rows, in period order. The other arrays follow it."""
     step: int | None
@@ -59,7 +60,7 @@ class Uneven(Exception):
         self.row, self.before, self.seconds, self.step = row, before, seconds, step
 
 
-def in_sequence(clock: Clock, rows: Ints) -> Sequence:
+def in_order(clock: Clock, rows: Ints) -> Ordering:
     """These rows in order, by the reading of the clock that leaves the fewest periods missing."""
     wall = clock.midnight + clock.since_midnight
     if wall[rows[0]] > wall[rows[-1]]:
@@ -68,7 +69,7 @@ def in_sequence(clock: Clock, rows: Ints) -> Sequence:
     step = clock.step or _commonest_step(wall[rows] - offset)
     ends = _are_ends(clock, rows, step or HOUR)
     start = wall[rows] - ends * (step or HOUR)
-    midnight = clock.midnight[rows] if clock.is_counted else start // DAY * DAY
+    midnight = clock.midnight[rows] if clock.keeps_its_date else start // DAY * DAY
 
     best, fault = None, None
     for instants, changed in _readings(clock, start - offset, midnight, step or HOUR):
@@ -86,7 +87,8 @@ def in_sequence(clock: Clock, rows: Ints) -> Sequence:
                 "the clocks change": changed,
                 "29 February is left out": leap.any(),
             }
-            best = Sequence(
+            best = Ordering(
+                clock=clock,
                 order=rows[order],
                 step=step,
                 start=start[order],
@@ -127,7 +129,7 @@ def _readings(clock: Clock, start: Ints, midnight: Ints, step: int) -> Iterator[
     is_second = pd.Index(start).duplicated()
     for zone in _ZONES:
         # The clock that is read at a period's start, at its end, or once a day.
-        for read in (start, start + step, *([midnight] if clock.is_counted else [])):
+        for read in (start, start + step, *([midnight] if clock.keeps_its_date else [])):
             local = pd.DatetimeIndex(read.astype("datetime64[s]"))
             local = local.tz_localize(zone, ambiguous=~is_second, nonexistent="NaT")
             instants = local.asi8 + (start - read)

@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -95,15 +94,19 @@ def _layout(source: str, lines: list[str], schema: Schema) -> tuple[str, Row]:
 def _layout_by_values(source: str, lines: list[str], schema: Schema) -> tuple[str, Row]:
     """The separator that gives the most numbers and times, and the header above them."""
     found: list[tuple[tuple[bool, int], str, Row]] = []
-    start = "\t" + "".join(lines[:200])
+    start, failure = "\t" + "".join(lines[:200]), None
     for separator in filter(start.__contains__, _SEPARATORS):
-        with suppress(InputError):
+        try:
             header = find_header(_rows(source, lines, 0, separator), schema)
             if header and not (separator == "," and _is_one_column(lines, header)):
                 count = count_values(_rows(source, lines, header[0], separator))
                 # Spaces also part a date from its time, so they are the last resort.
                 found.append(((separator != " " and count > 0, count), separator, header))
+        except InputError as error:
+            failure = error
     if not found:
+        if failure:
+            raise failure
         _layout(source, lines, schema=Schema((), schema.known, "names"))  # it names a deeper fault
         raise InputError(f"{source}: has no row of numbers")
     _, separator, header = max(found, key=lambda layout: layout[0])

@@ -39,12 +39,11 @@ def without_footer(sheet: Sheet, notes: list[str]) -> Sheet:
     while end > max(len(sheet) - _MOST_FOOTER_ROWS, 1) and len(kinds) > 1:
         last = sheet.rows(np.array([end - 1]))
         cells = {name: last.text(name, "")[0] for name in kinds}
-        if lead is None and "number" in map(kind_of, cells.values()):
-            break
-        if lead and kind_of(cells[lead]) == "time":
-            break
-        # A time that is only mistyped is an error, and no footer.
-        if lead and re.match(r"\d.*\d", cells[lead]) and any(map(is_number, cells.values())):
+        first = cells[lead or sheet.columns[0]]
+        # "Total", "3 lines" or a line of its own. A time that is only mistyped is an error.
+        is_words = re.match(r"[^\w:]*[^\W\d]{3}|\d+ [^\W\d]+$", first) and kind_of(first) == "word"
+        has_number = any(map(is_number, cells.values()))
+        if not (is_words or (lead and not first)) or (has_number and not (lead and is_words)):
             break
         end -= 1
     if end == len(sheet):

@@ -118,10 +118,10 @@ def name_columns(grid: Grid, schema: Schema, notes: list[str] | None) -> dict[st
 def _holds_remarks(grid: Grid, position: int, schema: Schema) -> bool:
     """A column that is headed as remarks, or holds words under no near miss of a known name."""
     key = column_key(grid.header[position])
-    if schema.others == "any" or _NUMERIC.fullmatch(key) or position in grid.parsed:
-        return schema.others in ("refuse", "numbers") and bool(_REMARKS.fullmatch(key))
-    if _REMARKS.fullmatch(key):
+    if schema.others in ("refuse", "numbers") and _REMARKS.fullmatch(key):
         return True
+    if schema.others == "any" or _NUMERIC.fullmatch(key) or position in grid.parsed:
+        return False
     absent = set(schema.known) - {schema.known_name(cell) for cell in grid.header}
     if likely_name(key, absent) or any(name.startswith(key) for name in absent):
         return False

@@ -6,7 +6,7 @@ from typing import Literal
 
 from cases.formats.sheets.grid import Cell, as_text
 from cases.formats.sheets.numerals import is_number
-from cases.formats.sheets.timestamps import read_stamp, split_interval
+from cases.formats.sheets.timestamps import is_time
 
 Kind = Literal["blank", "number", "time", "word"]
 
@@ -25,11 +25,7 @@ def kind_of(cell: Cell) -> Kind:
         return "blank"
     if is_number(text):
         return "number"
-    try:
-        read_stamp(split_interval(text)[0])
-    except ValueError:
-        return "word"
-    return "time"
+    return "time" if is_time(text) else "word"
 
 
 def column_kind(cells: Sequence[Cell]) -> Kind:

@@ -7,9 +7,9 @@ from itertools import permutations, product
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Bools, Ints
+from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError, listing
-from cases.formats.sheets.clock import DAY, HOUR, Clock, Sequence, Uneven, in_sequence
+from cases.formats.sheets.clock import DAY, HOUR, Clock, Ordering, Uneven, in_order
 from cases.formats.sheets.columns import Columns
 from cases.formats.sheets.grid import quoted
 from cases.formats.sheets.time_columns import Stamps, TimeColumns, says
@@ -84,6 +84,8 @@ def _sources(sheet: Columns, found: TimeColumns, stated: int | None) -> Iterator
     yield from (_stamped(one, one) for one in whole if not one.is_utc)
     yield from (_stamped(date, clock) for date, clock in product(dates, clocks))
     for date in dates:
+        for one in (one for one in whole if one.is_utc):
+            yield from _on_local_dates(date, one)
         for name in sorted(counts, key=lambda name: not says(name, "hour")):
             if not says(name, "minute"):
                 yield from _counted(date, name, counts[name], stated)
@@ -108,11 +110,31 @@ def _ends(header: str) -> bool | None:
 
 def _stamped(date: Stamps, time: Stamps) -> _Source:
     ends = False if time.step else _ends(time.name)
+    seconds = time.since_midnight + DAY * _closes_its_day(date, time.since_midnight / HOUR)
     clocks = [
-        Clock(midnight, time.since_midnight, time.utc_offset, time.step, ends, False, date.is_dated)
+        Clock(midnight, seconds, time.utc_offset, time.step, ends, False, date.is_dated)
         for midnight in date.midnights
     ]
     return _Source(tuple(dict.fromkeys((date.name, time.name))), clocks)
+
+
+def _on_local_dates(date: Stamps, utc: Stamps) -> Iterator[_Source]:
+    """Times in UTC, which no clock change disturbs, beside the market's own dates."""
+    offset, ends = np.zeros(len(utc.since_midnight), dtype=np.int64), bool(_ends(utc.name))
+    clocks = []
+    for local, midnight in product(date.midnights, utc.midnights):
+        seconds = midnight + utc.since_midnight - local
+        if seconds.min() >= -14 * HOUR and seconds.max() <= DAY + 12 * HOUR:
+            clocks.append(Clock(local, seconds, offset, utc.step, ends and not utc.step, True))
+    if clocks:
+        yield _Source((date.name, utc.name), clocks)
+
+
+def _closes_its_day(date: Stamps, hours: Floats) -> Bools:
+    """The rows whose 00:00 follows 23:00 under the same date, and so means 24:00."""
+    follows = (np.diff(date.midnights[0]) == 0) & (hours[:-1] >= 23) & (hours[:-1] < 24)
+    is_in_order = (np.diff(hours) > 0).mean() > 0.9 if len(hours) > 1 else False
+    return np.append(False, follows & (hours[1:] == 0) & is_in_order)
 
 
 def _undated(time: Stamps) -> _Source:
@@ -126,8 +148,9 @@ def _undated(time: Stamps) -> _Source:
 
 def _counted(date: Stamps, name: str, numbers: Ints, stated: int | None) -> Iterator[_Source]:
     """A date, and the number of a period within it."""
+    numbers = np.asarray(numbers) + 24 * _closes_its_day(date, np.asarray(numbers, dtype=float))
     first = min(int(numbers.min()), 1)
-    count = np.asarray(numbers) - first
+    count = numbers - first
     lengths = pd.Series(count + 1).groupby(date.midnights[0]).max()
     is_named = says(name, "hour") or says(name, "period") or says(name, "settlement")
     # Every day but the last is whole, and has 23 to 25 hours.
@@ -164,7 +187,7 @@ def _periods(sheet: Columns, found: TimeColumns, source: _Source, rows: Ints) ->
     readings, faults = [], []
     for clock in source.clocks:
         try:
-            readings.append(in_sequence(clock, rows))
+            readings.append(in_order(clock, rows))
         except Uneven as fault:
             faults.append(fault)
     if not readings:
@@ -182,14 +205,20 @@ def _periods(sheet: Columns, found: TimeColumns, source: _Source, rows: Ints) ->
         blank = np.setdiff1d(np.arange(span.start, span.stop), rows)[0]
         raise sheet.error(int(blank), None, "has no value")
 
+    gaps = {int(at): _gap(sheet, source, best, at) for at in best.gaps}
+    # Only the last periods may lack a value: the other tables count their hours from the first.
+    wall = best.clock.midnight + best.clock.since_midnight
+    if lead := int(wall[rows].min() - wall.min()):
+        gaps[0] = sheet.error(int(np.argmin(wall)), None, "has no value")
+
     names = " and ".join(map(quoted, source.columns))
     unknown = () if source.step_is_known else ("nothing gives a period's length; see --step-hours",)
     periods = Periods(
         order=best.order,
         step_hours=best.step / HOUR if best.step and source.step_is_known else None,
         first=source.first,
-        days=pd.factorize(best.midnight)[0] + 1,
-        gaps={int(at): _gap(sheet, source, best, at) for at in best.gaps},
+        days=_day_numbers(best, lead),
+        gaps=gaps,
         found_in=f"the time is in {names}",
         remarks=(*best.notes, *unknown),
     )
@@ -200,13 +229,21 @@ def _periods(sheet: Columns, found: TimeColumns, source: _Source, rows: Ints) ->
     return replace(periods, dates=dates, times=_times(best) if source.step_is_known else None)
 
 
-def _times(sequence: Sequence) -> tuple[str, ...]:
-    times = np.datetime_as_string(sequence.start.astype("datetime64[s]")).tolist()
-    if sequence.utc_offset is None:
+def _day_numbers(ordering: Ordering, lead: int) -> Ints:
+    """From 1. A day that is missing, or lies in the `lead` without values, keeps its number."""
+    skipped = np.zeros(len(ordering.order), dtype=np.int64)
+    skipped[ordering.gaps] = np.maximum(np.diff(ordering.midnight)[ordering.gaps - 1] // DAY - 1, 0)
+    skipped[0] = ordering.start[0] // DAY - (ordering.start[0] - lead) // DAY
+    return np.asarray(pd.factorize(ordering.midnight)[0] + 1 + skipped.cumsum())
+
+
+def _times(ordering: Ordering) -> tuple[str, ...]:
+    times = np.datetime_as_string(ordering.start.astype("datetime64[s]")).tolist()
+    if ordering.utc_offset is None:
         return tuple(times)
     return tuple(
         f"{time}{'-' if offset < 0 else '+'}{abs(offset) // HOUR:02}:{abs(offset) // 60 % 60:02}"
-        for time, offset in zip(times, sequence.utc_offset.tolist())
+        for time, offset in zip(times, ordering.utc_offset.tolist())
     )
 
 
@@ -215,8 +252,8 @@ def _written(sheet: Columns, source: _Source, row: int) -> str:
     return quoted(" ".join(one.text(name, "")[0] for name in source.columns))
 
 
-def _gap(sheet: Columns, source: _Source, sequence: Sequence, at: int) -> InputError:
-    before, row = sequence.order[at - 1 : at + 1].tolist()
+def _gap(sheet: Columns, source: _Source, ordering: Ordering, at: int) -> InputError:
+    before, row = ordering.order[at - 1 : at + 1].tolist()
     between = f"{_written(sheet, source, before)} and {_written(sheet, source, row)}"
     cause = f"there is no value between {between}; fill it in, or choose other --days"
     return sheet.error(row, None, cause)

@@ -1,7 +1,6 @@
 """Dates, clock times and time zones, as people spell them."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -27,6 +26,7 @@ _INTERVAL = re.compile(r" (?:-|–|—|TO|BIS) |(?<=\d) ?[–~〜] ?(?=\d)|(?<=[
 _TIGHT_INTERVAL = re.compile(r"(.*\d:\d\d) ?- ?(\d?\d:\d\d)")
 # What marks the hour that is repeated when the clocks go back: 02:00 DST, 02:00*, 2B:00.
 _REPEAT_MARK = re.compile(r" ?DST\b|\*|(?<=\d)[AB](?=:)|(?<=:\d\d) ?[ABX]$|[()]")
+_SAMPLE = 100
 NOT_A_TIME = "is not a time; write it like 2024-01-31 13:00"
 
 
@@ -69,8 +69,6 @@ def split_interval(text: str) -> tuple[str, str | None]:
     text = " ".join(_REPEAT_MARK.sub("", text[:200].upper()).split())
     if hours := re.fullmatch(r"(\d\d) ?[-–] ?(\d\d)", text):
         return f"{hours[1]}:00", f"{hours[2]}:00"
-    if tight := re.fullmatch(r"(\d?\d:\d\d) ?- ?(\d?\d:\d\d)", text):
-        return tight[1], tight[2]
     start, *end = _INTERVAL.split(re.sub(r"(?<=\dT\d\d)$", ":00", text), maxsplit=1)
     return start, end[0] if end else None
 
@@ -82,15 +80,32 @@ def split_intervals(texts: Sequence[str]) -> tuple[list[str], int | None]:
     """
     pairs = [split_interval(text) for text in texts]
     tight = [(m[1], m[2]) for start, _ in pairs if (m := _TIGHT_INTERVAL.fullmatch(start))]
-    if len(tight) == len(pairs) and len({end for _, end in tight}) > min(len(tight) - 1, 2) > 0:
-        pairs = list(tight)
-    lengths: Counter[int] = Counter()
-    for start, end in pairs[:100]:
+    if len(tight) == len(pairs):
+        step, ends = _commonest_length(tight)
+        if len(set(ends)) > 1 and 2 * len(ends) > min(len(tight), _SAMPLE):
+            return [start for start, _ in tight], step
+    return [start for start, _ in pairs], _commonest_length(pairs)[0]
+
+
+def _commonest_length(intervals: Sequence[tuple[str, str | None]]) -> tuple[int | None, list[str]]:
+    """In seconds, with the ends of those of the first intervals that have it."""
+    ends: dict[int, list[str]] = {0: []}
+    for start, end in intervals[:_SAMPLE]:
         with suppress(ValueError):
             length = read_stamp(end or "").clock - read_stamp(start).clock
-            lengths[round(length.total_seconds()) % 86400] += 1
-    step = lengths.most_common(1)[0][0] if lengths else None
-    return [start for start, _ in pairs], step or None
+            ends.setdefault(round(length.total_seconds()) % 86400, []).append(end or "")
+    step = max(ends, key=lambda length: len(ends[length]))
+    return step or None, ends[step]
+
+
+def is_time(text: str) -> bool:
+    """Whether it is a date, a time, or an interval between two."""
+    start = split_interval(text)[0]
+    try:
+        read_stamp(tight[1] if (tight := _TIGHT_INTERVAL.fullmatch(start)) else start)
+    except ValueError:
+        return False
+    return True
 
 
 def _zone(match: re.Match[str]) -> timezone | None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError
+from cases.study.days import dates_of
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,6 @@ class Loads:
         index: dict[str, object] = {"time": times} if times else {"hour": np.arange(len(self)) + 1}
         if self.days is not None:
             index["day"] = self.days
-            if self.dates is not None and not times:
+            if self.dates is not None and self.dates != dates_of(times):
                 index["date"] = self.dates
         return pd.DataFrame({**index, **self.columns})

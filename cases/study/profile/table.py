@@ -29,19 +29,50 @@ from cases.study.profile.loads import Loads
 from cases.study.profile.spreading import GROUPS
 
 _INDEX = ("hour", "time", "day", "date")
+_BY_NAME = ("hour", "time", "scale")
+_NO_LOAD = 'it needs a column "scale" or "mw", or one for each area, zone or bus number'
 _FACTORS = ("scale", "q_scale")
 _NUMBERED = re.compile(r"(?:(area|zone|bus)_?)?([0-9]{1,18})(?:_?[\[(]?[kmg]wh?[\])]?)?")
-_UNIT = re.compile(r"(?<![^\W_])(万k|[kmg])w(h?)(?![^\W_])", re.IGNORECASE)
-_MW = {"k": 1e-3, "万k": 10.0, "m": 1.0, "g": 1e3}
+# Japan's unit of 10 MW, also as it looks when a file in Shift JIS is read as Western text.
+_MW = {"k": 1e-3, "m": 1.0, "g": 1e3} | dict.fromkeys(("万k", "\x96\x9ck", "–œk"), 10.0)
+_UNIT = re.compile(rf"(?<![^\W_])({'|'.join(_MW)})w(h?)(?![^\W_])", re.IGNORECASE)
 _NUMBERED_KINDS = {"bus": BUS_I, "area": GROUPS["area"], "zone": GROUPS["zone"]}
 
 
 def loads_of_table(
     source: Path | pd.DataFrame, case: Case, settings: Settings, notes: list[str]
 ) -> Loads:
-    asks_for_more = settings.profile_column is not None or settings.profile_filter
-    if not asks_for_more and (loads := _by_scale_and_bus(source)):
-        return loads
+    """A table of `scale` and bus columns is known by its names; any other, by its values."""
+    sheet = None
+    if not _picks_from_it(settings):
+        with suppress(InputError):  # any fault of the file's form is met again below
+            sheet = read_sheet(source, "profile", optional=_BY_NAME, others="numbers")
+    if sheet is None or ("time" in sheet and split_intervals(sheet.text("time", ""))[1]):
+        return _by_values(source, case, settings, notes)
+    if not len(sheet):
+        raise sheet.error(None, None, "the table has no rows")
+    if "scale" not in sheet and not sheet.other_columns:
+        raise sheet.error(None, None, _NO_LOAD)
+    try:
+        timeline = sheet.timeline()
+    except InputError as fault:
+        if "hour" not in sheet or "time" not in sheet:
+            with suppress(InputError):  # the clocks may change, or the times be serial dates
+                return _by_values(source, case, settings, notes)
+        raise fault
+    names = [name for name in ("scale", *sheet.other_columns) if name in sheet]
+    periods = Periods(timeline.order, timeline.step_hours, timeline.first, timeline.times)
+    values = {name: sheet.numbers(name) for name in names}
+    return _loads(sheet, dict(zip(names, names)), values, periods, settings)
+
+
+def _picks_from_it(settings: Settings) -> bool:
+    return settings.profile_column is not None or bool(settings.profile_filter)
+
+
+def _by_values(
+    source: Path | pd.DataFrame, case: Case, settings: Settings, notes: list[str]
+) -> Loads:
     sheet = read_sheet(source, "profile", optional=(*_INDEX, *_FACTORS, "mw"), others="any")
     if not len(sheet):
         raise sheet.error(None, None, "the table has no rows")
@@ -49,7 +80,7 @@ def loads_of_table(
     sheet = with_hours_as_rows(sheet, notes)
     own = {name: meaning for name in sheet.columns if (meaning := _meaning(name))}
     is_own = all(name in own or name in _INDEX for name in sheet.columns)
-    if own and is_own and not asks_for_more and (periods := _as_stored(sheet)):
+    if own and is_own and not _picks_from_it(settings) and (periods := _as_stored(sheet)):
         return _loads(sheet, own, {name: sheet.numbers(name) for name in own}, periods, settings)
 
     asked = settings.profile_column
@@ -85,38 +116,6 @@ def loads_of_table(
     return loads
 
 
-def _by_scale_and_bus(source: Path | pd.DataFrame) -> Loads | None:
-    """A table of `hour` or `time`, `scale` and bus numbers: these names show its header."""
-    try:
-        sheet = read_sheet(source, "profile", optional=("hour", "time", "scale"), others="numbers")
-    except InputError:
-        return None
-    if not len(sheet):
-        raise sheet.error(None, None, "the table has no rows")
-    if "scale" not in sheet and not sheet.other_columns:
-        raise sheet.error(None, None, _NO_LOAD)
-    try:
-        timeline = sheet.timeline()
-    except InputError:
-        if "hour" in sheet and "time" in sheet:
-            raise
-        return None
-    if "time" in sheet and split_intervals(sheet.text("time"))[1]:
-        return None  # 00:00-01:00 is an interval, and has no offset from UTC
-    names = [name for name in ("scale", *sheet.other_columns) if name in sheet]
-    return Loads(
-        sheet.source,
-        {name: sheet.numbers(name)[timeline.order] for name in names},
-        lambda period: sheet.place(int(timeline.order[period])),
-        timeline.step_hours,
-        timeline.first == 0,
-        timeline.times,
-    )
-
-
-_NO_LOAD = 'it needs a column "scale" or "mw", or one for each area, zone or bus number'
-
-
 def _meaning(name: str) -> str | None:
     """The manual's name for a column of loads or factors."""
     if match := _NUMBERED.fullmatch(column_key(name)):
@@ -145,10 +144,10 @@ def _load_columns(
 ) -> dict[str, str]:
     """The columns with the manual's names, or else the only other one that holds numbers."""
     others = [name for name in sheet.columns if name not in own and name not in times]
-    numeric = [name for name in others if sheet.kind(name) == "number"]
+    numeric = [name for name in others if sheet.kind(name) == "number" and name not in _INDEX]
     for name in others:
         likely = likely_name(name, {"scale", *_INDEX[:2]} - set(sheet.columns), cutoff=0.75)
-        if is_number(name) or (likely and (likely == "scale" or name not in numeric)):
+        if is_number(name) or likely:
             hint = f'did you mean "{likely}"?' if likely else "is the header row missing?"
             raise InputError(f"{sheet.source}: unknown column {quoted(name)}; {hint}")
     # A number that only names the series, such as a zone's ID, is no candidate.
