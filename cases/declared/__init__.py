@@ -5,7 +5,7 @@ not use all follow from `tables.py` and `settings.py`. Nothing here loads a nume
 """
 
 from cases.declared.declaration import Declaration, flag
-from cases.declared.settings import SETTINGS, SPENT_ON_READING, Settings
+from cases.declared.settings import IN_ORDER, SETTINGS, SPENT_ON_READING, Settings
 from cases.declared.tables import TABLES
 
 __all__ = ["SETTINGS", "SPENT_ON_READING", "TABLES", "Declaration", "Settings", "flag", "taken_by"]
@@ -13,7 +13,7 @@ __all__ = ["SETTINGS", "SPENT_ON_READING", "TABLES", "Declaration", "Settings", 
 
 def taken_by(command: str, model: str | None = None) -> dict[str, Declaration]:
     """The settings and then the tables of `command`; with `model`, only those that model uses."""
-    declared = [*(one for uses in SETTINGS.values() for one in uses), *TABLES.values()]
+    declared = [*IN_ORDER, *TABLES.values()]
     return {
         one.name: one
         for one in declared

@@ -181,6 +181,7 @@ _ATTRIBUTES: dict[str, list[str]] = {}
 for _attribute, _declared in _DECLARED.items():
     _ATTRIBUTES.setdefault(_declared.name, []).append(_attribute)
 
+IN_ORDER = tuple(_DECLARED.values())
 SETTINGS = {name: [_DECLARED[one] for one in own] for name, own in _ATTRIBUTES.items()}
 """Each name's declarations: one, unless commands differ in what they mean by it."""
 SPENT_ON_READING = tuple(one.name for one in _DECLARED.values() if one.is_spent)

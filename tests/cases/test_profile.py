@@ -78,6 +78,7 @@ def test_a_column_that_is_covered_or_a_load_that_is_not_gets_a_note():
     (note,) = loaded({"mw": 400, "area 1": 90, "area 2": 225}).notes
     assert '"mw" is not used' in note and "85 MW" in note
     assert not loaded({"mw": 315.1, "area 1": 90, "area 2": 225}).notes
+    assert "10 times the case's load of 315 MW; --peak" in loaded({"mw": 3150}).notes[0]
     assert "no column covers bus 5, so 90 MW" in loaded({"area 2": 9}).notes[0]
 
 
@@ -121,7 +122,7 @@ def three_days():
 @pytest.mark.parametrize("days", [2, "2:2", "2024-02-29", (2, 2)])
 def test_days_cut_the_other_tables(days):
     study = load_study(regions(), **three_days(), days=days)
-    assert "initial_mw is the state before" in study.notes[0]
+    assert "initial_mw is the state before" in study.notes[-1]
     for one in (study, load_study(study), load_study(study, days=days)):
         assert (one.periods, one.step_hours) == (2, 12)
         assert one.fixed_mw.sum(axis=1) == pytest.approx([270, 290])

@@ -20,6 +20,9 @@ from cases.study.profile.loads import Loads
 from cases.study.profile.spreading import power_ratio, spread
 from cases.study.profile.table import loads_of_table
 
+# A load that is this many times the case's was most likely measured on another system.
+_ANOTHER_SYSTEM = 3
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -70,6 +73,7 @@ def read_profile(
         whole = Horizon(len(loads), step, loads.even_times(), loads.counts_from_zero)
         loads, periods = _on_days(loads, settings.days, step)
         window = Window(whole, periods)
+        notes.append(f"{loads.source}: only --days {settings.days} is read.")
     for error in loads.gaps.values():
         raise error
 
@@ -78,6 +82,12 @@ def read_profile(
     horizon = Horizon(len(loads), step, loads.even_times(), loads.counts_from_zero)
     load_mw *= scale
     load_mvar *= scale
+    highest, in_case = load_mw.sum(axis=1).max(), p_mw.sum()
+    if "mw" in loads.columns and not settings.peak and highest > _ANOTHER_SYSTEM * in_case > 0:
+        notes.append(
+            f"{loads.source}: its peak is {highest / in_case:.3g} times the case's load of "
+            f"{in_case:,.6g} MW; --peak 1 would rescale it to that."
+        )
     return Profile(horizon, load_mw, load_mvar, q_per_p, loads.table(horizon.times), window)
 
 
