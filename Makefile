@@ -22,6 +22,8 @@ bench: $(VENV)/dev.installed .venv-pypsa/installed .venv-egret/installed
 	$(BIN)/python -m benchmarks.ac
 	$(BIN)/python -m benchmarks.pglib
 	$(BIN)/python -m benchmarks.pandapower_nets
+	$(BIN)/python -m benchmarks.pandapower_random
+	$(BIN)/python -m benchmarks.psse
 	$(BIN)/python -m benchmarks.dc
 	$(BIN)/python -m benchmarks.sweep
 	$(BIN)/python -m benchmarks.equilibrium

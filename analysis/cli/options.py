@@ -14,8 +14,8 @@ StudyName = Annotated[
     str,
     typer.Argument(
         metavar="STUDY",
-        help="A case file (.m, .mat, .py, .json), a study folder, a bundled example, or the name "
-        "of a PYPOWER case.",
+        help="A case file (.m, .mat, .py, .json, .raw), a study folder, a bundled example, or the "
+        "name of a PYPOWER case.",
     ),
 ]
 Out = Annotated[

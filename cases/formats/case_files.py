@@ -10,10 +10,11 @@ import numpy as np
 from cases.errors import InputError
 from cases.formats.case import Case, case_from_mpc
 from cases.formats.matlab import read_m, read_mat
+from cases.formats.psse import read_raw
 from cases.formats.pypower_cases import pypower_case
 from cases.limits import read_bytes
 
-CASE_SUFFIXES = (".m", ".mat", ".py", ".json")
+CASE_SUFFIXES = (".m", ".mat", ".py", ".json", ".raw")
 
 
 def read_case(source: Any) -> Case:
@@ -28,7 +29,7 @@ def read_case(source: Any) -> Case:
         return case_from_net(source)
     if isinstance(source, Mapping):
         return case_from_mpc(source, "the case")
-    readers = {".m": read_m, ".mat": read_mat, ".py": _run_case_script}
+    readers = {".m": read_m, ".mat": read_mat, ".py": _run_case_script, ".raw": read_raw}
     if source.suffix.lower() not in readers:
         raise InputError(f"{source}: a case file ends in one of {', '.join(CASE_SUFFIXES)}")
     return case_from_mpc(readers[source.suffix.lower()](source), str(source))

@@ -154,10 +154,16 @@ def _cost_rows(
 ) -> tuple[Floats, Floats | None]:
     """A gencost row for each unit and terminal: for P, and for Q if the case prices it."""
     gencost, count = case.gencost, len(case.gen)
+    if gencost is None and offered[rows].any() and not offered[rows].all():
+        raise InputError(
+            f"{case.source}: the case has no costs, and the offers table lacks gen "
+            f"{listing(rows[~offered[rows]] + 1)} in some or all periods"
+        )
     if gencost is None and not offered[rows].all():
         raise InputError(
-            f"{case.source}: the case has no costs. Add mpc.gencost with one row per generator, "
-            "such as [2 0 0 3 a b c] for a·P² + b·P + c, or give an offers table (gen, a, b)"
+            f"{case.source}: the case has no costs. Give an offers table (gen, a, b) for gen 1 to "
+            f"{count}, or add mpc.gencost with a row for each, such as [2 0 0 3 a b c] for "
+            "a·P² + b·P + c"
         )
     if gencost is not None and len(gencost) not in (count, 2 * count):
         raise InputError(

@@ -169,7 +169,7 @@ def _read_folder(folder: Path, name: str) -> Inputs:
     case, toml = found.pop("case", None), found.pop("study", None)
     if case is None and "lines" not in found and "devices" not in found:
         hint = "".join(f"; rename {path.name} to case{path.suffix}" for path in other_cases[:1])
-        raise InputError(f"{folder}: the folder has no case.m, .mat, .py or .json{hint}")
+        raise InputError(f"{folder}: the folder has no case.m, .mat, .py, .json or .raw{hint}")
     settings = {}
     for key, value in (read_toml(toml) if toml else {}).items():
         if key == "network" and isinstance(value, str):

@@ -9,13 +9,22 @@ from threading import Event, Lock
 from types import SimpleNamespace
 from typing import Any
 
-import cyipopt
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cases.arrays import Floats
+from cases.errors import InputError
 from opf.nlp.problem import Point
 from opf.nlp.stack import Evaluation, Stack
+
+try:
+    import cyipopt
+except ImportError as error:  # not every platform has a wheel of it
+    raise InputError(
+        f"this run needs Ipopt, which cannot be loaded ({error}). Install it with "
+        '"conda install -c conda-forge cyipopt", or see "Where Ipopt has no wheel" in '
+        "docs/install.md"
+    ) from None
 
 DEFAULTS: dict[str, Any] = {
     "sb": "yes",
@@ -83,28 +92,39 @@ def run_ipopt(stack: Stack, start: Floats | Point, options: Mapping[str, Any], s
 
 def typed_options(given: Mapping[str, Any]) -> dict[str, Any]:
     """The user's options, each in the type that Ipopt wants. Raises ValueError for a wrong one."""
-    typed = {}
-    for name, value in given.items():
-        for kind in (int, float, str):
-            with suppress(TypeError, ValueError, OverflowError):
-                typed[name] = _tried(name, kind(str(value)))
-                break
-        else:
-            raise ValueError(f"this build of Ipopt does not take {name}={value}")
+    typed = {name: _typed(name, value) for name, value in given.items()}
+    # Together, since one may need another: a linear solver, say, and the library that holds it.
+    if not _solves(typed):
+        culprits = [name for name, value in typed.items() if not _solves({name: value})]
+        shown = " with ".join(f"{name}={given[name]}" for name in culprits or typed)
+        libraries = [f"{name}={given[name]}" for name in ("hsllib", "pardisolib") if name in given]
+        hint = f"; see that it can load {' and '.join(libraries)}" if libraries else ""
+        raise ValueError(f"this build of Ipopt does not take {shown}{hint}")
     return typed
 
 
-def _tried(name: str, value: Any) -> Any:
-    """Ipopt only finds out that a linear solver is missing when it solves, so solve min x²."""
-    square = SimpleNamespace(objective=lambda x: x[0] ** 2, gradient=lambda x: 2 * x)
-    solver = cyipopt.Problem(n=1, m=0, problem_obj=square, lb=[-2], ub=[2])
+def _typed(name: str, value: Any) -> Any:
+    for kind in (int, float, str):
+        with _ONE_AT_A_TIME, _silence(), suppress(TypeError, ValueError, OverflowError):
+            _least_square().add_option(name, kind(str(value)))
+            return kind(str(value))
+    raise ValueError(f"this build of Ipopt does not take {name}={value}")
+
+
+def _solves(options: Mapping[str, Any]) -> bool:
+    """Ipopt only finds out that a linear solver is missing when it solves."""
+    quiet = {name: DEFAULTS[name] for name in ("sb", "print_level", "option_file_name")}
+    solver = _least_square()
     with _ONE_AT_A_TIME, _silence():
-        solver.add_option(name, value)
-        for quiet in ("sb", "print_level", "option_file_name"):
-            solver.add_option(quiet, DEFAULTS[quiet])
-        if solver.solve(np.ones(1))[1]["status"] == _INVALID_OPTION:
-            raise ValueError
-    return value
+        for name, value in {**options, **quiet}.items():
+            solver.add_option(name, value)
+        return solver.solve(np.ones(1))[1]["status"] != _INVALID_OPTION
+
+
+def _least_square() -> Any:
+    """min x², to try options on."""
+    square = SimpleNamespace(objective=lambda x: x[0] ** 2, gradient=lambda x: 2 * x)
+    return cyipopt.Problem(n=1, m=0, problem_obj=square, lb=[-2], ub=[2])
 
 
 @contextmanager
