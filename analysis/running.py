@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cases.declared import taken_by
+from cases.formats.case import Case
 from cases.results.folders import check_replaceable
 from cases.results.result import FORMAT_VERSION, Result, plain
 
@@ -65,6 +66,8 @@ def described(command: str, result: Result, started: float) -> Result:
         "settings": {**result.inputs.settings, **result.summary.get("settings", {})},
         "versions": versions(),
     }
+    if isinstance(case := result.inputs.case, Case) and case.isolated_load_mw:
+        summary["isolated_load_mw"] = case.isolated_load_mw
     return replace(result, summary=plain(summary | {"command": command}))
 
 

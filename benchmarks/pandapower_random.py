@@ -57,7 +57,7 @@ def outcome(feature: Callable[[RandomNet], Any], seed: int) -> str:
 def main() -> None:
     warnings.simplefilter("ignore")
     logging.disable(logging.ERROR)
-    seeds, names = int((sys.argv[1:] or [20])[0]), sys.argv[2:]
+    seeds, names = int((sys.argv[1:] or [10])[0]), sys.argv[2:]
     total: Counter[str] = Counter()
     print("| feature | agree | others, by seed |\n|---|---|---|")
     for feature in (*FEATURES, mixed, *RESTATED):

@@ -1,5 +1,6 @@
 """Reports. Each command's `report.py` has `page(result)`, which says what to show."""
 
+from dataclasses import replace
 from importlib import import_module
 
 import pandas as pd
@@ -14,6 +15,11 @@ def page_of(result: Result) -> Page:
         return _no_solution(result)
     folder = FOLDERS[result.summary["command"]]
     page: Page = import_module(f"analysis.{folder}.report").page(result)
+    if isolated_mw := result.summary.get("isolated_load_mw"):
+        unserved = (
+            f"{isolated_mw:,g} MW of the case's load is on isolated buses, and is not served."
+        )
+        return replace(page, finding=f"{unserved} {page.finding}")
     return page
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from pypower.idx_brch import ANGMAX, ANGMIN, F_BUS, RATE_A, RATE_B, RATE_C, T_BUS
-from pypower.idx_bus import BUS_I, BUS_TYPE, VMAX, VMIN
+from pypower.idx_bus import BUS_I, BUS_TYPE, NONE, PD, VMAX, VMIN
 from pypower.idx_dcline import c as DCLINE
 from pypower.idx_gen import GEN_BUS, MBASE, PMAX, PMIN, QMAX, QMIN, RAMP_AGC
 
@@ -74,6 +74,11 @@ class Case:
             if matrix is not None and (len(matrix) or name != "dcline"):
                 mpc[name] = matrix.copy()
         return mpc | dict(self.extras)
+
+    @property
+    def isolated_load_mw(self) -> float:
+        """The load on buses of type 4, which no model serves."""
+        return float(self.bus[self.bus[:, BUS_TYPE] == NONE, PD].clip(0).sum())
 
     def bus_rows(self, numbers: Floats | Ints) -> Ints:
         """The rows of the buses with these numbers, and -1 where there is no such bus."""

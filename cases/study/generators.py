@@ -161,9 +161,8 @@ def _cost_rows(
         )
     if gencost is None and not offered[rows].all():
         raise InputError(
-            f"{case.source}: the case has no costs. Give an offers table (gen, a, b) for gen 1 to "
-            f"{count}, or add mpc.gencost with a row for each, such as [2 0 0 3 a b c] for "
-            "a·P² + b·P + c"
+            f"{case.source}: the case has no costs. Add mpc.gencost with one row per generator, "
+            "such as [2 0 0 3 a b c] for a·P² + b·P + c, or give an offers table (gen, a, b)"
         )
     if gencost is not None and len(gencost) not in (count, 2 * count):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Cases with a branch from a bus to itself, or with fields that no model uses."""
+"""Cases with a branch from a bus to itself, an isolated load, or fields that no model uses."""
 
 from threading import Lock
 
@@ -9,8 +9,11 @@ from scipy import sparse
 from scipy.io import savemat
 
 from analysis import check, clear, commit, sweep
+from cases import load_result
+from cases.formats.matlab import write_m
 from opf import runopf
-from tests.networks import TIGHT, nine_buses, two_buses
+from tests.command import gridclear
+from tests.networks import TIGHT, bus, nine_buses, two_buses
 
 
 @pytest.mark.parametrize(
@@ -31,6 +34,16 @@ def test_a_branch_from_a_bus_to_itself_is_as_in_pypower(x, charging, rate, tap, 
     committed = commit(mpc)
     assert check(committed)
     assert committed.objective == pytest.approx(commit(nine_buses()).objective)
+
+
+@pytest.mark.parametrize("command", ["clear", "commit", "explain"])
+def test_load_on_an_isolated_bus_is_in_the_headline(command, tmp_path):
+    mpc = two_buses()
+    mpc["bus"] = np.vstack([mpc["bus"], bus(3, 4, 7.5)])
+    write_m(mpc, tmp_path / "case.m")
+    shown = gridclear(command, "case.m", "--out", "day", "--no-report", cwd=tmp_path).stdout
+    assert shown.splitlines()[1].startswith("7.5 MW of the case's load is on isolated buses")
+    assert load_result(tmp_path / "day").summary["isolated_load_mw"] == 7.5
 
 
 def nested(depth):

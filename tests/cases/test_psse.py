@@ -61,7 +61,7 @@ def admittances(case):
 
 def test_a_raw_file_clears_on_offers_alone(saved, tmp_path):
     path = saved(raw())
-    with pytest.raises(InputError, match=r"no costs\. Give an offers table"):
+    with pytest.raises(InputError, match=r"no costs\. .* give an offers table"):
         clear(path)
     result = clear(tmp_path, offers=OFFERS, out=tmp_path / "day", report=False)
     assert result.objective == pytest.approx(1000)

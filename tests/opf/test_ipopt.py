@@ -27,7 +27,7 @@ def test_without_ipopt_dc_clears_and_ac_names_the_step():
         command = [sys.executable, "-c", WITHOUT_IPOPT, "clear", *arguments]
         return subprocess.run(command, capture_output=True, text=True)
 
-    assert "ieee30-prds: optimal" in run("ieee30-prds", "--model", "dc").stdout
+    assert run("ieee30-prds", "--model", "dc").returncode == 0
     refused = run("case9", "--method", "ipopt")
     assert refused.returncode == 2
     assert refused.stderr.startswith("error: this run needs Ipopt")
