@@ -21,9 +21,9 @@ import numpy as np
 from analysis.checks import check
 from analysis.commitment.run import commit
 from cases.study import load_study
+from cases.study.chords import offer_chords
 from cases.study.commitment import commitment_terms
 from cases.study.inputs import EXAMPLES
-from dcuc.commitment.offers import block_offers
 
 ROOT = Path(__file__).parent.parent
 RUNS = ("ncuc", "egret", "pypsa", "nonnegative")
@@ -44,7 +44,7 @@ def for_peers(day: Path) -> dict[str, Any]:
     """The day in plain numbers. As in RTS-GMLC, offers are constant and renewables free."""
     study, terms = commitment_terms(load_study(day))
     generators, units, branches = study.generators, study.units, study.network.branches
-    offers, names = block_offers(study, terms, 4), study.network.buses.numbers.astype(str).tolist()
+    offers, names = offer_chords(study, terms, 4), study.network.buses.numbers.astype(str).tolist()
     thermal, renewable = [], []
     for g in np.flatnonzero(terms.high_mw.any(axis=0)):
         unit = {"name": f"g{g}", "bus": names[generators.bus[g]]}

@@ -12,3 +12,5 @@ Floats = NDArray[Any]
 Complexes = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[Any]
+Records = Any
+"""A `numpy.recarray`, whose fields the checker loses as soon as it is indexed."""

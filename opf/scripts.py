@@ -18,6 +18,6 @@ def runopf(
     The printout is appended to the file `fname` if one is named, and the solved case is saved as
     `solvedcase`. An option or user constraint that cannot be honoured raises `InputError`.
     """
-    from opf.market import clear_ac
+    from opf.ac.clearing import clear_ac
 
     return run_script(clear_ac, False, casedata, ppopt, fname, solvedcase)

@@ -1,51 +1,24 @@
-"""The AC market: minimise generation and reactive cost less the bids' benefit, over the horizon."""
+"""The market: minimise cost less the bids' benefit, over the horizon.
 
-from dataclasses import dataclass
+Every network and every command builds these elements, around its own network and dispatch:
 
-from cases.study import Study
-from opf.elements.balance import PowerBalance
+    opf/ac/model.py            the AC network, with reactive power
+    dcuc/market/model.py       the DC network
+    dcuc/commitment/model.py   the DC network, with units that switch on and off
+"""
+
+from collections.abc import Callable
+
 from opf.elements.bids import DemandBids
-from opf.elements.branch_limits import AngleLimits, FlowLimits
-from opf.elements.capability import CapabilityCircle, CapabilityTrapezoid
-from opf.elements.dispatch import Dispatch
-from opf.elements.generation_cost import GenerationCost
-from opf.elements.market import Element, Market, Outcome
+from opf.elements.constraints import UserConstraints
+from opf.elements.hvdc import DcLineLosses
 from opf.elements.ramps import Ramps
-from opf.elements.reactive_cost import ReactiveCost
-from opf.nlp.problem import Point, Problem
+from opf.model import Market
+from opf.model.market import Element
+
+ELEMENTS: list[Callable[[Market], Element]] = [DcLineLosses, Ramps, DemandBids, UserConstraints]
 
 
-@dataclass(frozen=True)
-class Welfare:
-    market: Market
-    grid: PowerBalance
-    elements: list[Element]
-    problem: Problem
-
-    def outcome(self, point: Point) -> Outcome:
-        outcome = Outcome()
-        for element in self.elements:
-            element.report(point, outcome)
-        return outcome
-
-
-def welfare_problem(study: Study) -> Welfare:
-    """The market as the sum of its parts."""
-    market = Market(study)
-    grid = PowerBalance(market)
-    dispatch = Dispatch(market, grid)
-    elements: list[Element] = [
-        grid,
-        dispatch,
-        GenerationCost(market, dispatch),
-        FlowLimits(market, grid),
-        AngleLimits(market, grid),
-        CapabilityTrapezoid(market, dispatch),
-        Ramps(market, dispatch),
-        DemandBids(market, grid),
-    ]
-    if rate := study.settings.reactive_cost:
-        elements.append(ReactiveCost(market, dispatch, rate))
-    if study.settings.circle:
-        elements.append(CapabilityCircle(market, dispatch))
-    return Welfare(market, grid, elements, market.model.problem())
+def add_elements(market: Market) -> None:
+    for element in ELEMENTS:
+        market.add(element(market))

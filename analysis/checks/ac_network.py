@@ -24,7 +24,7 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
     table, network = Tables(study, result), study.network
     buses, branches, mva = network.buses, network.branches, network.base_mva
     at_bus, at_branch = ("bus", buses.numbers), ("branch", branches.rows + 1)
-    grid = _Grid(study)
+    grid = _Admittances(study)
     vm, va = table("buses", "vm_pu"), np.radians(table("buses", "va_deg"))
     voltage = vm * np.exp(1j * va)
 
@@ -33,6 +33,7 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
 
     output = power("generators", "p_mw", "q_mvar")
     p, q = (study.at_buses(study.generators.bus, part) for part in (output.real, output.imag))
+    p += table.elements.supplied_mw / mva
     injected = voltage * (grid.y_bus @ voltage.T).T.conj()
     mismatch = injected - (p + 1j * q) + power("buses", "load_mw", "load_mvar")
     yield worst("power balance", np.abs(mismatch), FEASIBILITY, *at_bus)
@@ -73,9 +74,8 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
     yield worst("only voltages at a limit are priced", limits.slack_price, COMPLEMENTARITY, *at_bus)
 
     prices = (table("buses", "lmp_p") - 1j * table("buses", "lmp_q")) / table.price
-    by_angle, by_magnitude = np.stack(
-        [grid.gradient(voltage[t], prices[t], [p[t] for p in pulls]) for t in range(len(vm))], 1
-    )
+    hours = zip(voltage, prices, zip(*pulls), table.elements.flow_charge / table.price)
+    by_angle, by_magnitude = np.stack([grid.gradient(*hour) for hour in hours], 1)
     for bus, sign in ((branches.from_bus, 1), (branches.to_bus, -1)):
         by_angle += sign * study.at_buses(bus, mu_high - mu_low)
     gap = np.maximum(
@@ -95,7 +95,7 @@ def _parts_gap(table: Tables) -> Floats:
     return gap / table.price
 
 
-class _Grid:
+class _Admittances:
     def __init__(self, study: Study) -> None:
         case, buses, branches = study.case, study.network.buses, study.network.branches
         self.kind = study.network.flow_limit
@@ -117,7 +117,9 @@ class _Grid:
             matrices = makeYbus(case.base_mva, bus, branch)
         self.y_bus, self.y_from, self.y_to = map(csr_matrix, matrices)
 
-    def gradient(self, voltage: Complexes, prices: Complexes, pulls: list[Complexes]) -> Floats:
+    def gradient(
+        self, voltage: Complexes, prices: Complexes, pulls: tuple[Complexes, ...], charge: Floats
+    ) -> Floats:
         """Of the priced injections and flows, by angle and by magnitude."""
         by_magnitude, by_angle = dSbus_dV(self.y_bus, voltage)
         gradient = np.array([by_angle.T @ prices, by_magnitude.T @ prices])
@@ -125,4 +127,7 @@ class _Grid:
             of_flows = dIbr_dV if self.kind == "I" else dSbr_dV
             slopes = of_flows(self.branch, self.y_from, self.y_to, voltage)
             gradient += [slopes[k].T @ pulls[0] + slopes[k + 2].T @ pulls[1] for k in (0, 1)]
+        if charge.any():
+            slopes = dSbr_dV(self.branch, self.y_from, self.y_to, voltage)
+            gradient += [slopes[k].T @ charge for k in (0, 1)]
         return gradient.real

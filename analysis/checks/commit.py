@@ -23,6 +23,7 @@ _MW = 1e-4
 def conditions(result: Result) -> Iterator[Condition]:
     stored = Stored(*commitment_terms(build_study(result.inputs)), result)
     rules = [*_units(stored), *_reserves(stored), *_loads(stored), *_network(stored)]
+    rules += stored.elements.kept(_MW)
     yield from rules
     yield from _money(stored)
     if all(rule.passed for rule in rules):
@@ -91,6 +92,7 @@ def _network(stored: Stored) -> Iterator[Condition]:
     moved = buses.is_reference * np.abs(angle - buses.va_rad)
     yield worst("reference buses keep their angles", moved, 1e-6, "bus", buses.numbers)
     net = study.at_buses(study.generators.bus, stored.p_mw) - stored.demand_mw
+    net += stored.elements.supplied_mw
     unbalanced = np.abs(net - flow @ sparse.csr_array(grid.across))
     yield worst("power balance", unbalanced, _MW, "bus", buses.numbers)
     over = np.maximum(flow - grid.high_mw, grid.low_mw - flow)
@@ -106,7 +108,8 @@ def _money(stored: Stored) -> Iterator[Condition]:
     cost = (step * running + switching).sum(axis=0)
     moved = step * np.maximum(stored.shift_mw, 0).sum()
     penalty = (0.0, *study.settings.shift_penalty)[-1]
-    objective = cost.sum() + penalty * moved
+    operating_cost = cost.sum() + sum(stored.elements.costs.values())
+    objective = operating_cost + penalty * moved
     scale = max(np.abs(cost).sum(), 1.0)
     listed = step * stored("generators", "cost_p") + stored("generators", "switching_cost")
     miscosted = np.abs(listed - step * running - switching) / scale
@@ -143,7 +146,7 @@ def _money(stored: Stored) -> Iterator[Condition]:
     }
     paid = settlement_table(study, stored.result.tables).drop(columns="party")
     row = {
-        "operating_cost": cost.sum(),
+        "operating_cost": operating_cost,
         "penalty_cost": penalty * moved,
         "shifted_mwh": moved,
         "wind_mwh": step * stored.p_mw[:, generators.has_availability].sum(),

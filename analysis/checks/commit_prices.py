@@ -1,18 +1,21 @@
 """Reported prices are optimal duals of the pricing LP, by an LP of the check's own.
 
 That LP is written in angles and flows, with every limit in it. Prices are optimal duals exactly
-when letting each bus buy or sell a little at its price does not lower the optimum.
+when letting each bus buy or sell a little at its price, and each other limit be eased or
+tightened a little at its own, does not lower the optimum.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
 from analysis.checks.condition import Condition, worst
+from analysis.checks.elements import Elements
 from cases.arrays import Bools, Floats
 from cases.errors import InputError
 from cases.results.result import Result
@@ -23,7 +26,7 @@ from cases.study.commitment import Terms
 _TRADE_MW = 1.0
 
 
-class Grid:
+class DcGrid:
     def __init__(self, study: Study) -> None:
         branches, count = study.network.branches, len(study.network.buses)
         ends = sparse.eye_array(count, format="csr")
@@ -44,7 +47,8 @@ class Stored:
     result: Result
 
     def __post_init__(self) -> None:
-        study, self.grid = self.study, Grid(self.study)
+        study, self.grid = self.study, DcGrid(self.study)
+        self.elements = Elements(study, self.result.tables)
         self.p_mw, self.on = self("generators", "p_mw"), self("generators", "on") == 1
         self.was_on: Bools = np.vstack([self.terms.was_on, self.on[:-1]])
         self.shift_mw = self.column("shifts", "shift_mw", self.terms.shiftable.up_mw.shape)
@@ -110,6 +114,7 @@ def price_conditions(stored: Stored) -> Iterator[Condition]:
     optimum, gain = _pricing_lp(stored, lmp)
     yield Condition("prices are optimal duals of the pricing LP", gain / level, 1e-5)
     excess = (stored.on * (stored.cost(stored.p_mw) - stored.curve[1][0])).sum() - optimum
+    excess += sum(stored.elements.costs.values()) / study.step_hours
     if study.settings.nonnegative:
         yield worst("no price is negative", -lmp, 1e-6, *where)
     else:
@@ -129,7 +134,8 @@ def _shadow_prices(stored: Stored, lmp: Floats, level: float) -> Iterator[Condit
         stored("branches", name) / level
         for name in ("mu_from", "mu_to", "mu_angle_max", "mu_angle_min", "shadow_price")
     )
-    by_angle = (lmp @ grid.across.T + up - down) * grid.mw_per_rad + np.degrees(most - least)
+    on_flows = up - down + stored.elements.flow_charge / level
+    by_angle = (lmp @ grid.across.T + on_flows) * grid.mw_per_rad + np.degrees(most - least)
     left = np.abs(by_angle @ grid.across) / (1 + np.abs(grid.mw_per_rad) @ abs(grid.across))
     yield worst(
         "shadow prices explain the prices", left * ~buses.is_reference, 1e-6, "bus", buses.numbers
@@ -157,20 +163,32 @@ def _pricing_lp(stored: Stored, lmp: Floats) -> tuple[float, float]:
     every, lines = sparse.eye_array(len(generators), format="csr"), generators.dc_lines
     at_bus = each_hour(sparse.eye_array(len(buses), format="csr")[generators.bus].T)
     kept = sparse.diags_array(1 - lines.loss_share)
-    tied = each_hour(every[lines.to_terminal] + kept @ every[lines.from_terminal])
+    delivered = each_hour(every[lines.to_terminal] + kept @ every[lines.from_terminal])
     flows = sparse.eye_array(study.periods * len(grid.low_mw))
     by_angle = each_hour(sparse.diags_array(grid.mw_per_rad) @ grid.across)
+    supplies, limits = _supplies(stored), _limits(stored)
+    values = sparse.eye_array(len(limits.low))
     equalities = sparse.block_array(
         [
-            [at_bus @ to_units, -each_hour(grid.across.T), None, sparse.eye_array(lmp.size)],
-            [None, flows, -by_angle / study.network.base_mva, None],
-            [tied @ to_units, None, None, None],
+            [
+                at_bus @ to_units,
+                -each_hour(grid.across.T),
+                None,
+                supplies.feeds,
+                None,
+                sparse.eye_array(lmp.size),
+                None,
+            ],
+            [None, flows, -by_angle / study.network.base_mva, None, None, None, None],
+            [delivered @ to_units, None, None, None, None, None, None],
+            [limits.by_output @ to_units, limits.by_flow, None, None, -values, None, -values],
         ]
     )
     targets = np.r_[
         stored.demand_mw.ravel() - at_bus @ low.ravel(),
         np.tile(-grid.mw_per_rad * study.network.branches.shift_rad, study.periods),
-        np.tile(-lines.loss_mw, study.periods) - tied @ low.ravel(),
+        np.tile(-lines.loss_mw, study.periods) - delivered @ low.ravel(),
+        -limits.by_output @ low.ravel(),
     ]
     change = sparse.eye_array(low.size) - sparse.eye_array(low.size, k=-len(generators))
     steps = sparse.vstack([change @ to_units, -change @ to_units], format="csr")
@@ -186,13 +204,83 @@ def _pricing_lp(stored: Stored, lmp: Floats) -> tuple[float, float]:
         np.tile(
             np.column_stack([np.fmax(held, -np.inf), np.fmin(held, np.inf)]), (study.periods, 1)
         ),
+        np.column_stack([np.r_[supplies.low, limits.low], np.r_[supplies.high, limits.high]]),
     ]
-    cost = np.r_[stored.slopes[piece, hour, unit], np.zeros(flows.shape[0] + lmp.size), lmp.ravel()]
+    trades = np.r_[lmp.ravel(), limits.price]
+    network = np.zeros(flows.shape[0] + lmp.size)
+    cost = np.r_[
+        stored.slopes[piece, hour, unit], network, supplies.price, 0 * limits.price, trades
+    ]
     rows = ramps, room[np.isfinite(room)], equalities, targets
     closed, opened = (
-        linprog(cost, *rows, np.vstack([*bounds, np.tile([-mw, mw], (lmp.size, 1))]))
+        linprog(cost, *rows, np.vstack([*bounds, np.tile([-mw, mw], (len(trades), 1))]))
         for mw in (0.0, _TRADE_MW)
     )
     if not (closed.success and opened.success):
         return np.nan, np.inf
     return closed.fun, max(closed.fun - opened.fun, 0.0)
+
+
+class _Columns(NamedTuple):
+    """Further variables of the pricing LP."""
+
+    feeds: sparse.sparray
+    """(period · bus, variable)."""
+    low: Floats
+    high: Floats
+    price: Floats
+
+
+class _Rows(NamedTuple):
+    """Further rows, on each hour's outputs and flows end to end, scaled to MW."""
+
+    by_output: sparse.sparray
+    by_flow: sparse.sparray
+    low: Floats
+    high: Floats
+    price: Floats
+
+
+def _supplies(stored: Stored) -> _Columns:
+    periods, buses = (
+        stored.study.periods,
+        sparse.eye_array(len(stored.study.network.buses), format="csr"),
+    )
+    parts = [(sparse.csr_array((periods * buses.shape[0], 0)), *np.zeros((3, 0)))]
+    for each in stored.elements.supplies:
+        numbers = (
+            np.broadcast_to(v, each.p_mw.shape).ravel()
+            for v in (each.low_mw, each.high_mw, each.price)
+        )
+        parts.append((sparse.kron(sparse.eye_array(periods), buses[each.bus].T), *numbers))
+    feeds, low, high, price = zip(*parts)
+    return _Columns(
+        sparse.hstack(feeds), np.concatenate(low), np.concatenate(high), np.concatenate(price)
+    )
+
+
+def _limits(stored: Stored) -> _Rows:
+    study = stored.study
+    widths = study.periods * len(study.generators), study.periods * len(study.network.branches)
+    parts: list[tuple[Any, ...]] = [(sparse.csr_array((0, sum(widths))), *np.zeros((3, 0)))]
+    for each in stored.elements.limits:
+        for own, over, hours in (
+            (~each.per_horizon, sparse.eye_array(study.periods), 1.0),
+            (each.per_horizon, np.ones((1, study.periods)), study.step_hours),
+        ):
+            blocks = [
+                sparse.kron(over, weights[own]) for weights in (each.by_generator, each.by_branch)
+            ]
+            weights = sparse.hstack(blocks, format="csr")
+            size = abs(weights).max(axis=1).toarray().ravel() if own.any() else np.ones(0)
+            size[size == 0] = 1
+            low, high, price = (
+                v[: over.shape[0], own].ravel()
+                for v in (each.low, each.high, each.mu_max - each.mu_min)
+            )
+            parts.append(
+                (weights / size[:, None], low / hours / size, high / hours / size, price * size)
+            )
+    matrices, *numbers = zip(*parts)
+    matrix = sparse.vstack(matrices, format="csc")
+    return _Rows(matrix[:, : widths[0]], matrix[:, widths[0] :], *map(np.concatenate, numbers))

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from analysis.checks.condition import Condition, worst
+from analysis.checks.elements import Elements
 from cases.arrays import Floats
 from cases.results.result import Result
 from cases.results.tables import hourly
@@ -31,6 +32,7 @@ class _Grid:
     loss_per_mw: Floats
     """(period, branch): the loss at each end, per MW of flow."""
     level: float
+    elements: Elements
 
     def column(self, table: str, name: str) -> Floats:
         return hourly(self.study, self.result.tables, table, name)
@@ -68,7 +70,15 @@ def _grid(study: Study, result: Result) -> _Grid:
     flow_mw = (by_angle @ angles.T).T + case.base_mva * shifted
     resistance = study.settings.losses * branch[:, BR.BR_R] / case.base_mva
     level = max(1.0, float(np.abs(hourly(study, result.tables, "buses", "lmp_p")).mean()))
-    return _Grid(study, result, by_angle, flow_mw, resistance * flow_mw / 2, level)
+    return _Grid(
+        study,
+        result,
+        by_angle,
+        flow_mw,
+        resistance * flow_mw / 2,
+        level,
+        Elements(study, result.tables),
+    )
 
 
 def _flows(grid: _Grid) -> Iterator[Condition]:
@@ -83,6 +93,7 @@ def _flows(grid: _Grid) -> Iterator[Condition]:
     leaving = study.at_buses(branches.from_bus, sent) + study.at_buses(branches.to_bus, received)
     taken = column("buses", "load_mw") + study.case.bus[buses.rows, GS]
     supplied = study.at_buses(study.generators.bus, column("generators", "p_mw"))
+    supplied += grid.elements.supplied_mw
     yield grid.at_buses("power balance", np.abs(supplied - taken - leaving) / base, _POWER)
     turned = np.abs(column("buses", "va_deg") - np.degrees(buses.va_rad)) * buses.is_reference
     yield grid.at_buses("reference angles", turned, _DEGREES)
@@ -116,6 +127,7 @@ def _prices(grid: _Grid) -> Iterator[Condition]:
     mw_per_rad = study.case.base_mva / (branches.x_pu * branches.tap)
     per_rad = np.degrees(column("branches", "mu_angle_max") - column("branches", "mu_angle_min"))
     limits = column("branches", "mu_from") - column("branches", "mu_to") + per_rad / mw_per_rad
+    limits += grid.elements.flow_charge * (1 + 2 * grid.loss_per_mw)
 
     def unexplained(prices: Floats, multipliers: Floats | float) -> Floats:
         """The change in `prices` that would make every free angle stationary."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from analysis.checks import dc_network, market
 from analysis.checks.condition import Condition, worst
+from analysis.checks.elements import Elements
 from analysis.discos import tables as disco_tables
 from analysis.discos.run import read_game
 from cases.arrays import Floats
@@ -16,10 +17,10 @@ from cases.declared import Settings
 from cases.errors import InputError
 from cases.results.result import Result
 from cases.results.tables import bid_table, hourly, market_totals
-from dcuc.equilibrium import Game, Outcome
+from dcuc.equilibrium import Game, Play
 from dcuc.equilibrium.game import LEAST_TOLERANCE
 from dcuc.equilibrium.solving import certify
-from dcuc.programs.program import NoOptimum
+from dcuc.solving import NoOptimum
 
 _TOLERANCE = 1e-7
 
@@ -31,7 +32,7 @@ def conditions(result: Result) -> Iterator[Condition]:
         _numbers(result, name, "p_mw", (study.periods, len(getattr(discos, name))))
         for name in ("dg", "interruptible")
     )
-    outcome = Outcome(dg_mw, interrupted_mw, hourly(study, result.tables, "buses", "lmp_p"))
+    outcome = Play(dg_mw, interrupted_mw, hourly(study, result.tables, "buses", "lmp_p"))
     beyond_mw = np.maximum(discos.dg.min_mw - dg_mw, dg_mw - discos.dg.max_mw)
     limits = worst("DG limits", beyond_mw, _TOLERANCE, "dg", np.arange(1, len(discos.dg) + 1))
     yield limits
@@ -50,7 +51,7 @@ def _numbers(result: Result, table: str, column: str, shape: tuple[int, ...]) ->
         ) from None
 
 
-def _market(game: Game, outcome: Outcome, result: Result) -> Iterator[Condition]:
+def _market(game: Game, outcome: Play, result: Result) -> Iterator[Condition]:
     """The DC market's own conditions, with the interruptible load as the bids that it was."""
     study = game.market(outcome.dg_mw).study
     left_mw = game.discos.interruptible.max_mw - outcome.interrupted_mw
@@ -59,7 +60,9 @@ def _market(game: Game, outcome: Outcome, result: Result) -> Iterator[Condition]
         for name, more in (("p_mw", left_mw), ("mu_energy", 0 * left_mw))
     }
     costs = {"cost_p": hourly(study, result.tables, "generators", "cost_p")}
-    summary = result.summary | market_totals(study, {"generators": costs, "bids": bids})
+    summary = result.summary | market_totals(
+        study, {"generators": costs, "bids": bids}, Elements(study, result.tables).costs
+    )
     cleared = replace(
         result, summary=summary, tables=result.tables | {"bids": bid_table(study, **bids)}
     )
@@ -67,7 +70,7 @@ def _market(game: Game, outcome: Outcome, result: Result) -> Iterator[Condition]
     yield from market.conditions(study, cleared)
 
 
-def _accounts(game: Game, outcome: Outcome, result: Result) -> Iterator[Condition]:
+def _accounts(game: Game, outcome: Play, result: Result) -> Iterator[Condition]:
     discos = game.discos
     tables: dict[str, dict[str, Floats]] = {
         "acquisition": game.acquisition(outcome),
@@ -97,7 +100,7 @@ def _gap(stated: Floats, expected: Floats) -> float:
     return float(np.nan_to_num(gaps, nan=np.inf).max(initial=0))
 
 
-def _regrets(game: Game, outcome: Outcome, result: Result) -> Iterator[Condition]:
+def _regrets(game: Game, outcome: Play, result: Result) -> Iterator[Condition]:
     """Every best response is found again. Where that cannot be finished, only a deviation that
     was found can refute a bound, and `optimal` does not pass."""
     names, tolerance = game.discos.names, game.accounts(outcome)["tolerance"]

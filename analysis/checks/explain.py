@@ -13,13 +13,15 @@ from cases.results.result import Result
 from dcuc.congestion import CONSTANTS, PARTS
 
 _TOLERANCE = 1e-6
-_LINE = ["hour", "branch"]
+_LINE, _CONSTRAINT = ["hour", "branch"], ["hour", "name"]
 
 
 def conditions(result: Result) -> Iterator[Condition]:
     if "runs" not in result.summary:
         yield from clear.conditions(result)
-        yield from _parts(result)
+        yield from _lines(result)
+        if "constraints" in result.tables:
+            yield from _constraints(result)
         return
     for summary in result.summary["runs"]:
         ratio = summary["ratio"]
@@ -32,32 +34,45 @@ def conditions(result: Result) -> Iterator[Condition]:
             yield replace(found, condition=f"ratio {ratio:g}: {found.condition}")
 
 
-def _parts(result: Result) -> Iterator[Condition]:
+def _lines(result: Result) -> Iterator[Condition]:
     lines = result.tables["congestion"].set_index(_LINE)
-    rows, branches = result.tables["contributions"], result.tables["branches"].set_index(_LINE)
-    if not len(lines):
-        yield _largest("every congested line is explained", branches["shadow_price"])
-        return
-    size = 1 + lines[[*PARTS, *CONSTANTS]].abs().max(axis=1)
-    by_flow = lines[lines["limit"] == "flow"]
-    named = by_flow["circuits"].astype(str).str.split(" + ", regex=False).explode()
-    if not all(str(name).isdecimal() for name in named):
-        raise InputError('congestion.csv, column "circuits": it must hold branch numbers')
-    circuits = named.astype(int)
-    covered = pd.MultiIndex.from_arrays(
-        [circuits.index.get_level_values("hour"), circuits], names=_LINE
-    )
-    stated = pd.Series(by_flow["multiplier"][circuits.index].to_numpy(), covered)
-    missed = branches["shadow_price"].sub(stated, fill_value=0) / (1 + branches["shadow_price"])
+    prices = result.tables["branches"].set_index(_LINE)["shadow_price"]
+    stated = prices.iloc[:0]
+    if len(by_flow := lines[lines["limit"] == "flow"]):
+        named = by_flow["circuits"].astype(str).str.split(" + ", regex=False).explode()
+        if not all(str(name).isdecimal() for name in named):
+            raise InputError('congestion.csv, column "circuits": it must hold branch numbers')
+        circuits = named.astype(int)
+        hours = circuits.index.get_level_values("hour")
+        covered = pd.MultiIndex.from_arrays([hours, circuits], names=_LINE)
+        stated = pd.Series(by_flow["multiplier"][circuits.index].to_numpy(), covered)
+    missed = prices.sub(stated, fill_value=0) / (1 + prices)
     yield _largest("every congested line is explained", missed)
+    yield from _parts(lines, result.tables["contributions"])
+
+
+def _constraints(result: Result) -> Iterator[Condition]:
+    prices = result.tables["constraints"].set_index(_CONSTRAINT)["shadow_price"]
+    if prices.any() or "constraint_parts" in result.tables:
+        parts = result.tables["constraint_parts"].set_index(_CONSTRAINT)
+        missed = (prices - parts["multiplier"].reindex(prices.index, fill_value=0)) / (1 + prices)
+        yield _largest("every binding constraint is explained", missed.astype(float))
+        for found in _parts(parts, result.tables["constraint_contributions"]):
+            yield replace(found, condition=f"constraints: {found.condition}")
+
+
+def _parts(lines: pd.DataFrame, rows: pd.DataFrame) -> Iterator[Condition]:
+    if not len(lines):
+        return
+    key, size = lines.index.names, 1 + lines[[*PARTS, *CONSTANTS]].abs().max(axis=1)
     yield _largest(
         "the five parts' sum", (lines[list(PARTS)].sum(axis=1) - lines["multiplier"]) / size
     )
     yield _largest("the constant", (lines[list(CONSTANTS)].sum(axis=1) - lines["constant"]) / size)
     for part in PARTS[1:]:
-        total = rows[rows["part"] == part].groupby(_LINE)["contribution"].sum()
+        total = rows[rows["part"] == part].groupby(key, sort=False)["contribution"].sum()
         yield _largest(f"the sum of {part}", lines[part].sub(total, fill_value=0) / size)
-    rows = rows.set_index(_LINE)
+    rows = rows.set_index(key)
     product = rows["coefficient"] * rows["datum"]
     yield _largest("contributions", (rows["contribution"] - product) / (1 + product.abs()))
     inside = np.clip(*(rows[name].to_numpy() for name in ("datum", "valid_from", "valid_to")))
@@ -68,5 +83,6 @@ def _largest(condition: str, missed: "pd.Series[float]") -> Condition:
     errors = np.nan_to_num(np.abs(missed.to_numpy(dtype=float)), nan=np.inf)
     if not len(errors):
         return Condition(condition, 0.0, _TOLERANCE)
-    hour, branch = missed.index[int(np.argmax(errors))]
-    return Condition(condition, float(errors.max()), _TOLERANCE, f"hour {hour}, branch {branch}")
+    place = zip(missed.index.names, missed.index[int(np.argmax(errors))])
+    where = ", ".join(f"{name} {value}" for name, value in place)
+    return Condition(condition, float(errors.max()), _TOLERANCE, where)

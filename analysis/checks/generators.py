@@ -18,7 +18,7 @@ class _Unit:
     def __init__(self, table: Tables) -> None:
         self.table, bus = table, table.study.generators.bus
         self.p, self.q = table("generators", "p_mw"), table.optional("generators", "q_mvar")
-        self.net_p = table("buses", "lmp_p")[:, bus]
+        self.net_p = table("buses", "lmp_p")[:, bus] - table.elements.unit_charge
         self.net_q = table.optional("buses", "lmp_q")[:, bus]
         self.limits = Limits(self.p.shape)
 

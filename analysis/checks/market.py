@@ -24,12 +24,14 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
     yield _rows(study, result)
     yield from generator_conditions(table)
     yield from _bids(table)
+    yield from table.elements.kept(FEASIBILITY * table.mva)
+    yield from table.elements.priced(table.price, COMPLEMENTARITY, STATIONARITY)
 
     columns = {
         "generators": {name: table.optional("generators", name) for name in ("cost_p", "cost_q")},
         "bids": {"p_mw": table("bids", "p_mw")},
     }
-    expected = market_totals(study, columns)
+    expected = market_totals(study, columns, table.elements.costs)
     size = sum(abs(part) for part in expected["parts"].values()) + 1
     yield _same("the objective and its parts", expected, result.summary, size)
     if "settlement" in result.tables:

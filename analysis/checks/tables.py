@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from analysis.checks.elements import Elements
 from cases.arrays import Floats
 from cases.results.result import Result
 from cases.results.tables import hourly
@@ -14,6 +15,7 @@ FEASIBILITY, STATIONARITY, COMPLEMENTARITY = 1e-5, 1e-5, 1e-6
 class Tables:
     def __init__(self, study: Study, result: Result) -> None:
         self.study, self._tables = study, result.tables
+        self.elements = Elements(study, result.tables)
         self.mva = study.network.base_mva
         self.is_ac = result.summary["model"] == "ac"
         # An altered price must not be able to loosen the test of itself, so a quantile it is.

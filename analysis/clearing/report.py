@@ -117,8 +117,8 @@ def _demand(result: Result, study: Study) -> Section:
 
 def _prices(result: Result) -> Section:
     buses = result.buses
-    watched = buses[buses["bus"].isin(result.bids["bus"])] if len(result.bids) else buses
-    focus = watched.loc[watched["lmp_p"].idxmax(), "bus"]
+    bidding = buses[buses["bus"].isin(result.bids["bus"])] if len(result.bids) else buses
+    focus = bidding.loc[bidding["lmp_p"].idxmax(), "bus"]
     kinds = {"lmp_p": ("Real power", "per MWh"), "lmp_q": ("Reactive power", "per MVArh")}
     kinds = {column: kind for column, kind in kinds.items() if column in buses}
 

@@ -13,7 +13,7 @@ from cases.study import Study, build_study
 from cases.study.inputs import Inputs, gather
 
 if TYPE_CHECKING:
-    from opf.market import Chain
+    from opf.ac.clearing import Chain
 
 _NEGATIVE_PRICE = -1e-4
 _COMMITMENT_COLUMNS = (
@@ -71,7 +71,7 @@ def clear_study(
 
         result = clear_dc(study, progress)
     else:
-        from opf.market import clear_ac
+        from opf.ac.clearing import clear_ac
 
         result = clear_ac(study, progress, chain)
     return completed(study, result)

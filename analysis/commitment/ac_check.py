@@ -12,21 +12,25 @@ import numpy as np
 import pandas as pd
 
 from analysis.clearing.run import clear_study
+from cases.clock import Clock
 from cases.errors import listing
 from cases.results.result import Progress, Result
 from cases.results.tables import hourly, long_table
 from cases.study import Study
+from cases.study.constraints import Constraints
 from cases.study.costs import Costs
 from cases.study.horizon import Horizon
-from dcuc.commitment import Clock, Outcome, Schedule
+from dcuc.commitment import Answer, Schedule
+from opf.elements.constraints import UserConstraints
+from opf.elements.ramps import Ramps
 
 
 def ac_check(
-    outcome: Outcome, clock: Clock, progress: Progress
+    answer: Answer, clock: Clock, progress: Progress
 ) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """The summary's `ac_check`, and the tables `ac_hours`, `ac_buses` and any `ac_diagnosis`."""
-    schedule, duals = outcome.priced
-    study, dc = schedule.system.study, duals.prices.lmp
+    schedule, duals = answer.priced
+    study, dc = schedule.market.study, duals.prices.lmp
     lmp, vm, losses = np.full(dc.shape, np.nan), np.full(dc.shape, np.nan), np.full(len(dc), np.nan)
     status, faults = np.full(len(dc), "not run", dtype=object), []
     pending = _linked_hours(schedule)
@@ -62,14 +66,16 @@ def ac_check(
 
 def committed_study(schedule: Schedule, hours: slice) -> Study:
     """These periods of the study, with the schedule's loads and only its running units."""
-    study, low = schedule.system.study, schedule.system.terms.low_mw
+    study, low = schedule.market.study, schedule.market.terms.low_mw
     generators, on = study.generators, schedule.on[hours]
     running = np.asarray(on.any(axis=0))
     costs = generators.costs
     held = replace(
         generators,
         p_min_mw=np.where(on, generators.p_min_mw[hours], 0.0),
-        p_max_mw=np.where(schedule.free, generators.p_max_mw, schedule.on * low)[hours],
+        p_max_mw=np.where(
+            schedule.market.dispatch.may_move.at(schedule.x), generators.p_max_mw, schedule.on * low
+        )[hours],
         q_min_mvar=np.where(running, generators.q_min_mvar, 0.0),
         q_max_mvar=np.where(running, generators.q_max_mvar, 0.0),
         upper_curve=_of_running(generators.upper_curve, running),
@@ -92,6 +98,7 @@ def committed_study(schedule: Schedule, hours: slice) -> Study:
         fixed_mvar=study.fixed_mvar[hours] + q_per_p * schedule.moved_mw[hours],
         generators=held,
         units=units,
+        constraints=_share_of_constraints(schedule, hours),
         bids=replace(study.bids, **hourly_bids),
     )
 
@@ -104,12 +111,31 @@ def _linked_hours(schedule: Schedule) -> list[slice]:
 
     The AC model has one set of reactive limits for its horizon, so a switch must end a run.
     """
-    ties, periods = schedule.system.ties, len(schedule.on)
-    ramps = ~ties.is_equality & schedule.on[ties.hour, ties.unit]
-    linked = np.isin(np.arange(periods), ties.hour[ramps])
-    linked &= ~(schedule.started | schedule.stopped).any(axis=1)
+    on, ramps = schedule.on, schedule.market.element(Ramps)
+    linked, periods = np.zeros(len(on), dtype=bool), len(on)
+    for rows in ramps.sides.values():
+        assert rows.period is not None
+        linked[rows.period[on[rows.period, ramps.units[rows.member]]]] = True
+    linked[1:] &= (on[1:] == on[:-1]).all(axis=1)
     starts = [0, *(np.flatnonzero(~linked[1:]) + 1).tolist(), periods]
     return [slice(first, end) for first, end in pairwise(starts)]
+
+
+def _share_of_constraints(schedule: Schedule, hours: slice) -> Constraints:
+    """Of a limit on the horizon, these hours get their scheduled use and a share of the rest."""
+    study, given = schedule.market.study, schedule.market.study.constraints
+    if not given.per_horizon.any():
+        return given
+    used = study.step_hours * schedule.market.element(UserConstraints).value.at(schedule.x)
+    low, high = (
+        np.where(
+            given.per_horizon,
+            used[hours].sum(axis=0) + (limit - used.sum(axis=0)) * len(used[hours]) / len(used),
+            limit,
+        )
+        for limit in (given.low, given.high)
+    )
+    return replace(given, low=low, high=high)
 
 
 def _in_hours(costs: Costs, hours: slice) -> Costs:

@@ -15,13 +15,16 @@ from analysis.checks.commit import conditions
 from analysis.clearing.settlement import settled
 from analysis.commitment.tables import comparison, figures, schedule_tables
 from analysis.running import Out, documented, run
+from cases.clock import Clock
 from cases.declared import Settings
 from cases.errors import InputError, listing
 from cases.results.result import Progress, Result, no_progress
 from cases.study import build_study
 from cases.study.commitment import commitment_terms
 from cases.study.inputs import Inputs, gather
-from dcuc.commitment import Clock, Options, Outcome, Schedule, System, solve_models
+from dcuc.commitment import Answer, CommitmentMarket, Options, Schedule, solve_models
+from opf.model import Outcome
+from opf.model.tolerances import NEAR_LIMIT_MW
 
 
 @documented
@@ -75,13 +78,13 @@ def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
     study, terms = commitment_terms(build_study(inputs))
     settings = study.settings
     options = _options(settings, "shiftable_loads" in inputs.tables)
-    system = System(study, terms, settings.segments)
+    market = CommitmentMarket(study, terms, settings.segments)
     share = 1 - 0.1 * settings.price_ranges - 0.25 * settings.ac_check
-    plain, *others = solve_models(system, options, clock.share(share), progress)
-    outcome = [plain, *others][-1]
+    plain, *others = solve_models(market, options, clock.share(share), progress)
+    answer = [plain, *others][-1]
     summary: dict[str, Any] = {
-        "status": outcome.status,
-        "model": outcome.model,
+        "status": answer.status,
+        "model": answer.model,
         "periods": study.periods,
         "step_hours": study.step_hours,
         "interrupted": clock.interrupted.is_set(),
@@ -93,30 +96,31 @@ def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
         },
         "notes": list(study.notes),
     }
-    last = [one for one in others if one.penalty == outcome.penalty]
+    last = [one for one in others if one.penalty == answer.penalty]
     compared = {"models": comparison([plain, *last], plain)}
     if len(options.penalties) > 1:
-        fullest = [one for one in others if one.model == outcome.model]
+        fullest = [one for one in others if one.model == answer.model]
         compared["penalties"] = comparison(fullest, plain)
-    if outcome.schedule is None:
-        faults = {} if outcome.faults is None else {"diagnosis": outcome.faults}
-        return Result(summary | {"message": outcome.message}, faults | compared, study.inputs)
+    if answer.schedule is None:
+        faults = {} if answer.faults is None else {"diagnosis": answer.faults}
+        return Result(summary | {"message": answer.message}, faults | compared, study.inputs)
 
     progress("Pricing", 0, 0)
-    _require_no_invented_limit(outcome.schedule)
+    _require_no_invented_limit(answer.schedule)
     ranges = None
     if settings.price_ranges:
-        duals = outcome.priced[1]
+        duals = answer.priced[1]
         ranges = (duals.nonnegative() if options.nonnegative else duals).ranges(clock)
         if np.isnan(ranges).any():
             summary["notes"].append("Some price ranges are blank: no time was left for them.")
-    tables = schedule_tables(outcome, plain, ranges) | compared
-    summary |= _totals(outcome)
-    summary["notes"] += _notes(outcome, summary, settings)
+    outcome = market.outcome(answer.priced[1].prices.point)
+    tables = schedule_tables(answer, outcome, plain, ranges) | compared
+    summary |= _totals(answer, outcome)
+    summary["notes"] += [*_notes(answer, summary, settings), *outcome.notes]
     if settings.ac_check:
         from analysis.commitment.ac_check import ac_check
 
-        summary["ac_check"], ac_tables = ac_check(outcome, clock, progress)
+        summary["ac_check"], ac_tables = ac_check(answer, clock, progress)
         tables |= ac_tables
     return _proved(settled(study, Result(summary, tables, study.inputs)))
 
@@ -139,47 +143,42 @@ def _options(settings: Settings, has_shiftable_loads: bool) -> Options:
 
 def _require_no_invented_limit(schedule: Schedule) -> None:
     """A unit with no limit is given one out of reach. If it gets there, the cost has no floor."""
-    terms, generators = schedule.system.terms, schedule.system.study.generators
+    terms, generators = schedule.market.terms, schedule.market.study.generators
     for used, stated in ((terms.low_mw, generators.p_min_mw), (terms.high_mw, generators.p_max_mw)):
-        reached = (used != stated) & (np.abs(schedule.p_mw - used) < 1e-3)
+        reached = (used != stated) & (np.abs(schedule.p_mw - used) < NEAR_LIMIT_MW)
         if reached.any():
-            bus = schedule.system.study.network.buses.numbers[generators.bus[reached.any(axis=0)]]
+            bus = schedule.market.study.network.buses.numbers[generators.bus[reached.any(axis=0)]]
             raise InputError(
-                f"{schedule.system.study.case.source}: the unit at bus {listing(bus)} trades "
+                f"{schedule.market.study.case.source}: the unit at bus {listing(bus)} trades "
                 "without limit; give it a finite PMIN and PMAX"
             )
 
 
-def _totals(outcome: Outcome) -> dict[str, Any]:
-    schedule, duals = outcome.priced
-    study, row = schedule.system.study, figures(outcome)
+def _totals(answer: Answer, outcome: Outcome) -> dict[str, Any]:
+    schedule, duals = answer.priced
+    study, row = schedule.market.study, figures(answer)
     true_cost = schedule.on * study.generators.costs.value(schedule.p_mw)
-    switching = float(schedule.switching_cost.sum())
+    running_cost = outcome.columns["generators"]["cost_p"]
     found = {name: row[name] for name in ("objective", "gap", "shifted_mwh", "min_lmp", "wind_mwh")}
     return found | {
-        "bound": outcome.bound,
-        "shift_penalty": outcome.penalty,
-        "parts": {
-            "generation_cost": row["operating_cost"] - switching,
-            "switching_cost": switching,
-            "penalty_cost": row["penalty_cost"],
-        },
-        "approximation_error": study.step_hours * (schedule.running_cost - true_cost).sum(),
+        "bound": answer.bound,
+        "shift_penalty": answer.penalty,
+        "parts": outcome.parts | {"penalty_cost": row["penalty_cost"]},
+        "approximation_error": study.step_hours * (running_cost - true_cost).sum(),
         "reserve_redispatch_cost": study.step_hours * duals.prices.excess[duals.prices.unmet].sum(),
-        **outcome.details,
+        **answer.details,
+        **outcome.summary,
     }
 
 
-def _notes(outcome: Outcome, summary: dict[str, Any], settings: Settings) -> Iterator[str]:
-    duals = outcome.priced[1]
-    if outcome.status == "feasible":
+def _notes(answer: Answer, summary: dict[str, Any], settings: Settings) -> Iterator[str]:
+    duals = answer.priced[1]
+    if answer.status == "feasible":
         why = "Interrupted" if summary["interrupted"] else "The search stopped"
-        how_far = (
-            f"at most {outcome.gap:.3%} above" if outcome.gap < math.inf else "not proved near"
-        )
+        how_far = f"at most {answer.gap:.3%} above" if answer.gap < math.inf else "not proved near"
         more = "" if summary["interrupted"] else " A longer --time-limit may narrow that."
         yield f"{why} short of the gap asked for: the cost is {how_far} the optimum.{more}"
-    if abs(error := summary["approximation_error"]) > 1e-7 * max(abs(outcome.objective), 1):
+    if abs(error := summary["approximation_error"]) > 1e-7 * max(abs(answer.objective), 1):
         yield (
             f"Polynomial costs were cut into {settings.segments} pieces, which overstates this "
             f"schedule's cost by {error:,.2f}. Prices follow the pieces; see --segments."

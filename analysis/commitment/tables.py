@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
-from cases.results.tables import branch_table, bus_table, generator_tables, long_table
-from dcuc.commitment import Outcome, Schedule
+from dcuc.commitment import Answer, Schedule
+from opf.model import Outcome
 
 MODEL_COLUMNS = (
     *("model", "objective", "operating_cost", "penalty_cost", "shifted_mwh", "wind_mwh"),
@@ -16,70 +16,32 @@ MODEL_COLUMNS = (
 
 
 def schedule_tables(
-    outcome: Outcome, before: Outcome, ranges: tuple[Floats, Floats] | None
+    answer: Answer, outcome: Outcome, before: Answer, ranges: tuple[Floats, Floats] | None
 ) -> dict[str, pd.DataFrame]:
     """`before` is plain NCUC, whose figures stand beside those of any fuller model."""
-    schedule, duals = outcome.priced
-    system, prices = schedule.system, duals.prices
-    study, network = system.study, system.lines.network
-    flows = network.flows_mw(schedule.injection_mw)[:, : len(study.network.branches)]
-    buses: dict[str, np.ndarray] = {
-        "load_mw": study.fixed_mw + schedule.moved_mw,
-        "lmp_p": prices.lmp + 0.0,
-        "unique_p": duals.unique,
-        "va_deg": np.degrees(network.angles_rad(schedule.injection_mw)),
-    }
+    schedule, duals = answer.priced
+    market, lmp, columns = schedule.market, duals.prices.lmp, outcome.columns
+    buses = {"load_mw": columns["buses"]["load_mw"], "lmp_p": lmp, "unique_p": duals.unique}
+    buses = columns["buses"] = buses | columns["buses"]
     if ranges is not None:
         buses["lmp_low"], buses["lmp_high"] = ranges
-    spin, quick = _reserve_mw(schedule)
-    units: dict[str, np.ndarray] = {
-        "p_mw": schedule.p_mw + 0.0,
-        "on": schedule.on.astype(np.int64),
-        "cost_p": schedule.running_cost + 0.0,
-        "switching_cost": schedule.switching_cost + 0.0,
-        "spin_mw": spin,
-        "available_mw": np.where(study.generators.has_availability, system.terms.high_mw, np.nan),
-    }
-    for kind in ("ramp_up", "ramp_down"):
-        if (rows := system.ties.kind == kind).any():
-            units[f"mu_{kind}"] = mu = np.zeros(spin.shape)
-            mu[system.ties.hour[rows], system.ties.unit[rows]] = np.maximum(prices.mu_ties[rows], 0)
-            mu *= schedule.on
-    if before is not outcome and before.schedule is not None:
-        buses["lmp_before"] = before.priced[1].prices.lmp + 0.0
+    units, is_variable = columns["generators"], market.study.generators.has_availability
+    ramps = {name: units.pop(name) * schedule.on for name in list(units) if "mu_ramp" in name}
+    units.update(available_mw=np.where(is_variable, market.terms.high_mw, np.nan), **ramps)
+    if before is not answer and before.schedule is not None:
+        buses["lmp_before"] = before.priced[1].prices.lmp
         units["p_before_mw"] = before.schedule.p_mw + 0.0
-    terms, multipliers = system.terms, system.lines.branch_multipliers(prices.mu_lines)
-    shiftable = study.network.buses.numbers[terms.shiftable.bus]
-    return {
-        "buses": bus_table(study, **buses),
-        **generator_tables(study, **units),
-        "branches": branch_table(study, p_from_mw=flows + 0.0, **multipliers),
-        "shifts": long_table(study.periods, bus=shiftable, shift_mw=schedule.shift_mw),
-        "reserves": pd.DataFrame(
-            {
-                "hour": np.arange(study.periods) + 1,
-                "spinning_mw": spin.sum(axis=1),
-                "spinning_required_mw": terms.spinning_mw,
-                "operating_mw": spin.sum(axis=1) + quick.sum(axis=1),
-                "operating_required_mw": terms.operating_mw,
-            }
-        ),
-        "profits": _profits(schedule, prices.lmp),
-    }
+    del columns["branches"]["p_to_mw"]
+    tables = outcome.result_tables()
+    del tables["bids"]
+    return tables | {"profits": _profits(schedule, lmp, units["cost_p"], units["switching_cost"])}
 
 
-def _reserve_mw(schedule: Schedule) -> tuple[Floats, Floats]:
-    """All the spinning and the quick-start reserve that each unit can give."""
-    terms = schedule.system.terms
-    spin = np.clip(terms.high_mw - schedule.p_mw, 0, terms.spin_mw)
-    return schedule.on * spin, ~schedule.on * terms.quick_start_mw
-
-
-def _profits(schedule: Schedule, lmp: Floats) -> pd.DataFrame:
-    study = schedule.system.study
+def _profits(schedule: Schedule, lmp: Floats, running: Floats, switching: Floats) -> pd.DataFrame:
+    study = schedule.market.study
     generators, step, p_mw = study.generators, study.step_hours, schedule.p_mw
     revenue = step * (p_mw * lmp[:, generators.bus]).sum(axis=0)
-    cost = (step * schedule.running_cost + schedule.switching_cost).sum(axis=0)
+    cost = (step * running + switching).sum(axis=0)
     columns = {
         "bus": study.network.buses.numbers[generators.bus],
         "hours_on": step * schedule.on.sum(axis=0),
@@ -94,9 +56,9 @@ def _profits(schedule: Schedule, lmp: Floats) -> pd.DataFrame:
     return pd.DataFrame({"gen": generators.rows + 1, **units})
 
 
-def comparison(outcomes: list[Outcome], plain: Outcome) -> pd.DataFrame:
-    """A row for each outcome. The sensitivity index is the wind gained for each MWh moved."""
-    table = pd.DataFrame([figures(outcome) for outcome in outcomes], columns=list(MODEL_COLUMNS))
+def comparison(answers: list[Answer], plain: Answer) -> pd.DataFrame:
+    """A row for each answer. The sensitivity index is the wind gained for each MWh moved."""
+    table = pd.DataFrame([figures(answer) for answer in answers], columns=list(MODEL_COLUMNS))
     numbers = [name for name in MODEL_COLUMNS if name not in ("model", "status")]
     table[numbers] = table[numbers].astype(float)
     gained = table["wind_mwh"] - figures(plain).get("wind_mwh", np.nan)
@@ -104,19 +66,19 @@ def comparison(outcomes: list[Outcome], plain: Outcome) -> pd.DataFrame:
     return table
 
 
-def figures(outcome: Outcome) -> dict[str, Any]:
-    row = {"model": outcome.model, "status": outcome.status, "shift_penalty": outcome.penalty}
-    if outcome.schedule is None:
+def figures(answer: Answer) -> dict[str, Any]:
+    row = {"model": answer.model, "status": answer.status, "shift_penalty": answer.penalty}
+    if answer.schedule is None:
         return row
-    schedule, duals = outcome.priced
-    study, lmp = schedule.system.study, duals.prices.lmp
+    schedule, duals = answer.priced
+    study, lmp = schedule.market.study, duals.prices.lmp
     return row | {
-        "objective": outcome.objective,
+        "objective": answer.objective,
         "operating_cost": schedule.operating_cost,
-        "penalty_cost": (outcome.penalty or 0.0) * schedule.shifted_mwh,
+        "penalty_cost": (answer.penalty or 0.0) * schedule.shifted_mwh,
         "shifted_mwh": schedule.shifted_mwh,
         "wind_mwh": study.step_hours * schedule.p_mw[:, study.generators.has_availability].sum(),
         "consumer_payment": study.step_hours * (lmp * (study.fixed_mw + schedule.moved_mw)).sum(),
         "min_lmp": lmp.min() + 0.0,
-        "gap": outcome.gap,
+        "gap": answer.gap,
     }

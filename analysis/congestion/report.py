@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, Chart, Page, Section, Table
+from cases.errors import listing
 from cases.results.result import Result
 from dcuc.congestion import PARTS
 
@@ -34,7 +35,11 @@ def page(result: Result) -> Page:
         ]
     if not len(lines):
         finding = "No line is congested, so there is nothing to explain."
-        return Page(_TITLE, finding, figures, list)
+        if names := _constraint_names(result):
+            finding = (
+                f"No line is congested. The price of constraint {listing(names, 3)} is explained."
+            )
+        return Page(_TITLE, finding, figures, lambda: _constraints(result))
     return Page(_TITLE, _finding(result, lines), figures, lambda: _sections(result, lines))
 
 
@@ -49,19 +54,26 @@ def _lines(result: Result) -> pd.DataFrame:
     return lines.sort_values("rent", ascending=False)
 
 
-def _at_peak(result: Result, branch: int) -> tuple[pd.Series, pd.DataFrame]:
-    """The line's row where its multiplier is highest, and the contributions to it."""
-    own = result.congestion[result.congestion["branch"] == branch]
-    peak = own.loc[own["multiplier"].round(6).idxmax()]
-    keys = [key for key in ("ratio", "hour", "branch") if key in own]
-    rows = result.contributions
+def _constraint_names(result: Result) -> list[str]:
+    """Those that bind, the dearest first."""
+    if not len(parts := result.tables.get("constraint_parts", pd.DataFrame())):
+        return []
+    worth = parts.groupby("name", sort=False)["multiplier"].sum()
+    return list(worth.sort_values(ascending=False).index)
+
+
+def _at_peak(parts: pd.DataFrame, rows: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
+    """Of one limit's `parts`, the row with the highest multiplier, and the contributions to it."""
+    peak = parts.loc[parts["multiplier"].round(6).idxmax()]
+    keys = [key for key in ("ratio", "hour", "branch", "name") if key in parts]
     return peak, rows[np.all([rows[key] == peak[key] for key in keys], axis=0)]
 
 
 def _who(rows: pd.DataFrame) -> list[str]:
     names = {"ramp up": "ramp of gen", "ramp down": "ramp of gen", "energy": "energy of bid"}
     return [
-        f"{names.get(row.kind, row.kind)} {row.id} at bus {row.bus}"
+        f"{names.get(row.kind, row.kind)} {row.id}"
+        + (f" at bus {row.bus}" if row.bus or row.kind in ("gen", "bid") else "")
         + (f", hour {row.datum_hour}" if row.datum_hour not in (0, row.hour) else "")
         for row in rows.itertuples()
     ]
@@ -89,6 +101,7 @@ def _relievers(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows[_matters(rows["relief"])].sort_values("relief", ascending=False)
     levers = {"marginal_offers": "offer price", "marginal_bids": "bid price"}
     lever = rows["part"].map(levers).fillna("MW").mask(rows["kind"] == "energy", "MWh")
+    lever = lever.mask(rows["kind"] == "constraint", "limit")
     return pd.DataFrame(
         {
             "could relieve it": _who(rows),
@@ -101,7 +114,8 @@ def _relievers(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _when(peak: pd.Series) -> str:
-    return f"hour {peak['hour']}" + (f" at ratio {peak['ratio']:g}" if "ratio" in peak else "")
+    when = f"hour {peak['hour']}" if peak["hour"] else "the horizon"
+    return when + (f" at ratio {peak['ratio']:g}" if "ratio" in peak else "")
 
 
 def _name(line: pd.Series) -> str:
@@ -109,7 +123,8 @@ def _name(line: pd.Series) -> str:
 
 
 def _finding(result: Result, lines: pd.DataFrame) -> str:
-    peak, rows = _at_peak(result, lines["branch"].iloc[0])
+    own = result.congestion[result.congestion["branch"] == lines["branch"].iloc[0]]
+    peak, rows = _at_peak(own, result.contributions)
     rank = "is the only congested line" if len(lines) == 1 else "collects the most rent"
     finding = (
         f"{_name(peak)} {rank}. It peaks at {peak['multiplier']:,.2f} per MWh in {_when(peak)}"
@@ -134,31 +149,38 @@ def _sections(result: Result, lines: pd.DataFrame) -> Iterator[Section]:
         text = "The ratio is the share of each bidder's load that responds to the price."
         yield Section("As more demand bids", text, [Table(result.sweep, {"ratio": "g"}, most=21)])
     for branch in lines["branch"].head(_LINES_IN_FULL):
-        peak, rows = _at_peak(result, branch)
-        text = (
-            f"The tables are for {_when(peak)}, when the multiplier is {peak['multiplier']:,.2f}."
-        )
-        if "+" in str(peak["circuits"]):
-            text += " These parallel circuits bind together, and count as one line."
-        if not peak["unique"]:
-            text += (
-                f" It is not unique: any value from {peak['multiplier_min']:,.2f} to "
-                f"{peak['multiplier_max']:,.2f} clears the market."
-            )
-        text += " Each relief is for that participant alone, up to where other limits would bind."
         own = result.congestion[result.congestion["branch"] == branch]
-        own = own[own["hour"] == peak["hour"]] if swept else own
-        drivers = _drivers(rows)
-        if len(drivers) > 10:  # both ends of the ranking: those who push, and those who pull
-            drivers = drivers.loc[
-                drivers["contribution"].abs() >= drivers["contribution"].abs().nlargest(10).min()
-            ]
-        tables = [
-            Table(t, {"coefficient": "z,.4f"}, most=10)
-            for t in (drivers, _relievers(rows))
-            if len(t)
+        yield _in_full(_name(own.iloc[0]), own, result.contributions)
+    yield from _constraints(result)
+
+
+def _constraints(result: Result) -> Iterator[Section]:
+    for name in _constraint_names(result)[:_LINES_IN_FULL]:
+        own = result.constraint_parts[result.constraint_parts["name"] == name]
+        yield _in_full(f"Constraint {name}", own, result.constraint_contributions)
+
+
+def _in_full(title: str, own: pd.DataFrame, contributions: pd.DataFrame) -> Section:
+    (peak, rows), swept = _at_peak(own, contributions), "ratio" in own
+    text = f"The tables are for {_when(peak)}, when the multiplier is {peak['multiplier']:,.2f}."
+    if "+" in str(peak.get("circuits")):
+        text += " These parallel circuits bind together, and count as one line."
+    if not peak["unique"]:
+        text += (
+            f" It is not unique: any value from {peak['multiplier_min']:,.2f} to "
+            f"{peak['multiplier_max']:,.2f} clears the market."
+        )
+    text += " Each relief is for that participant alone, up to where other limits would bind."
+    own = own[own["hour"] == peak["hour"]] if swept else own
+    drivers = _drivers(rows)
+    if len(drivers) > 10:  # both ends of the ranking: those who push, and those who pull
+        drivers = drivers.loc[
+            drivers["contribution"].abs() >= drivers["contribution"].abs().nlargest(10).min()
         ]
-        yield Section(_name(peak), text, [_stack(own, "ratio" if swept else "hour"), *tables])
+    tables = [
+        Table(t, {"coefficient": "z,.4f"}, most=10) for t in (drivers, _relievers(rows)) if len(t)
+    ]
+    return Section(title, text, [_stack(own, "ratio" if swept else "hour"), *tables])
 
 
 def _stack(rows: pd.DataFrame, along: str) -> Chart:

@@ -5,12 +5,13 @@ from typing import Any
 import pandas as pd
 
 from analysis.clearing.run import completed, noting_unused_columns
+from analysis.congestion.tables import explain_dc
 from analysis.running import Out, documented, run
 from cases.errors import InputError
 from cases.results.result import Progress, Result, no_progress
 from cases.study import build_study
 from cases.study.inputs import Inputs, gather
-from dcuc.congestion import CONSTANTS, PARTS, explain_dc
+from dcuc.congestion import CONSTANTS, PARTS
 
 
 @documented

@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.clearing.binding_limits import hour_ranges
 from analysis.discos import tables as disco_tables
+from analysis.discos.curves import profit_curves
 from analysis.running import Out, documented, run
 from cases.errors import InputError, listing
 from cases.results.result import Progress, Result, no_progress
@@ -17,10 +18,9 @@ from cases.study import build_study
 from cases.study.discos import read_discos
 from cases.study.inputs import Inputs, gather
 from dcuc.equilibrium import Equilibrium, Game, find_equilibrium
-from dcuc.equilibrium.curves import profit_curves
 from dcuc.market.clearing import clear_market
-from dcuc.market.network import DcNetwork
-from dcuc.programs.program import NoOptimum
+from dcuc.network import DcNetwork
+from dcuc.solving import NoOptimum
 
 # The report's curves are drawn even when the search has used up its time.
 _CURVES_S = 2.0
@@ -106,21 +106,21 @@ def _status(found: Equilibrium) -> str:
 
 def _comparisons(
     game: Game, found: Equilibrium, method: str, deadline: float, progress: Progress
-) -> Iterator[disco_tables.Case]:
-    def described(name: str, each: Equilibrium, played: Game) -> disco_tables.Case:
-        return disco_tables.Case(
+) -> Iterator[disco_tables.Variant]:
+    def described(name: str, each: Equilibrium, played: Game) -> disco_tables.Variant:
+        return disco_tables.Variant(
             name, _status(each), played, each.outcome, each.market, each.regret
         )
 
-    def cleared(name: str, played: Game, is_game: bool) -> disco_tables.Case:
+    def cleared(name: str, played: Game, is_game: bool) -> disco_tables.Variant:
         """For DG that takes the price, or none at all."""
         dg_mw = played.price_taking()
         market, optimum = clear_market(played.market(dg_mw))
         if optimum is None:
-            return disco_tables.Case(name, market.status, played)
+            return disco_tables.Variant(name, market.status, played)
         regret = np.zeros(len(game.discos)) if is_game else None
         outcome = played.outcome(dg_mw, optimum)
-        return disco_tables.Case(name, "optimal", played, outcome, market, regret)
+        return disco_tables.Variant(name, "optimal", played, outcome, market, regret)
 
     yield described("DG and IL", found, game)
     variants = {
@@ -139,16 +139,16 @@ def _comparisons(
             elif name == "DG alone" and not game.discos.interruptible.max_mw.any():
                 yield described(name, found, game)
             elif time.monotonic() > deadline:
-                yield disco_tables.Case(name, "not run", played)
+                yield disco_tables.Variant(name, "not run", played)
             else:
                 yield described(name, find_equilibrium(played, method, deadline), played)
         except NoOptimum as reason:
-            yield disco_tables.Case(
+            yield disco_tables.Variant(
                 name, "infeasible" if reason.is_infeasible else "failed", played
             )
 
 
-def _notes(game: Game, found: Equilibrium, cases: list[disco_tables.Case]) -> Iterator[str]:
+def _notes(game: Game, found: Equilibrium, cases: list[disco_tables.Variant]) -> Iterator[str]:
     names = np.array(game.discos.names)
     for ending, hours in found.endings.items():
         yield f"Not proven an equilibrium: in hour {hour_ranges(hours)}, {ending}."

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.discos.curves import Curve
 from cases.arrays import Floats, Ints
 from cases.results.result import Result
 from cases.results.tables import hourly, long_table
-from dcuc.equilibrium import Equilibrium, Game, Outcome
-from dcuc.equilibrium.curves import Curve
+from dcuc.equilibrium import Equilibrium, Game, Play
 
 CASES = ("no DG or IL", "DG alone", "IL alone", "DG and IL", "separate hours", "price taking")
 TOTALS: tuple[str, ...] = ("objective", "operating_cost", "generator_payment", "purchase_cost")
@@ -19,13 +19,13 @@ TOTALS += ("interruption_payment", "merchandise_surplus", "dg_mwh", "interrupted
 
 
 @dataclass(frozen=True)
-class Case:
+class Variant:
     """One of the comparisons. It has no outcome if it was not solved."""
 
     name: str
     status: str
     game: Game
-    outcome: Outcome | None = None
+    outcome: Play | None = None
     market: Result | None = None
     regret: Floats | None = None
 
@@ -58,12 +58,12 @@ def site_labels(game: Game, sites: Ints) -> dict[str, np.ndarray]:
     }
 
 
-def acquisition_table(game: Game, outcome: Outcome) -> pd.DataFrame:
+def acquisition_table(game: Game, outcome: Play) -> pd.DataFrame:
     labels = site_labels(game, np.arange(len(game.discos.bus)))
     return long_table(game.study.periods, **labels, **game.acquisition(outcome))
 
 
-def totals(game: Game, outcome: Outcome, market: Result) -> dict[str, Any]:
+def totals(game: Game, outcome: Play, market: Result) -> dict[str, Any]:
     """Over the horizon. Purchases are those of all load, whether or not it is a Disco's."""
     study, discos = game.study, game.discos
 
@@ -97,7 +97,7 @@ def totals(game: Game, outcome: Outcome, market: Result) -> dict[str, Any]:
     }
 
 
-def curve_table(game: Game, outcome: Outcome, curves: Iterable[Curve]) -> pd.DataFrame:
+def curve_table(game: Game, outcome: Play, curves: Iterable[Curve]) -> pd.DataFrame:
     dg, profit = game.discos.dg, game.accounts(outcome)["profit"]
     labels, owner = site_labels(game, dg.site), game.discos.owner[dg.site]
     rows = [
@@ -109,7 +109,7 @@ def curve_table(game: Game, outcome: Outcome, curves: Iterable[Curve]) -> pd.Dat
     return pd.DataFrame(rows, columns=["dg", "disco", "bus", "hour", "dg_mw", "profit", "chosen"])
 
 
-def comparison_tables(game: Game, cases: list[Case]) -> dict[str, pd.DataFrame]:
+def comparison_tables(game: Game, cases: list[Variant]) -> dict[str, pd.DataFrame]:
     rows, profits, acquisitions = [], {}, {}
     for case in sorted(cases, key=lambda case: CASES.index(case.name)):
         row: dict[str, Any] = {"case": case.name, "status": case.status}

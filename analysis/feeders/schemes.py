@@ -16,7 +16,7 @@ from cases.study.feeder.reading import Reading
 from cases.study.feeder.study import Tariff
 from opf.feeder.neutral import revenue_neutral
 from opf.feeder.solve import Solution, solve_scheme
-from opf.feeder.solver import Solver
+from opf.solving.pyomo import Solver
 
 
 def compare_schemes(reading: Reading, progress: Progress) -> Result:
@@ -74,7 +74,7 @@ def _outcome(
         **scheme_figures(tables, step_hours),
         "binaries": solution.binaries,
         "rounds": solution.rounds,
-        "limits_added": solution.watched,
+        "limits_added": solution.monitored,
     }
     if reading.circuit:
         flow = run_power_flow(reading.circuit, feeder, schedule.power_kw)

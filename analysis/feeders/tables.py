@@ -10,7 +10,7 @@ from cases.study.feeder.network import PHASES
 from cases.study.feeder.power_flow import PowerFlow
 from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.bill import bill
-from opf.feeder.schedule import Schedule
+from opf.feeder.schedule import DeviceSchedule
 from opf.feeder.solve import OVERLOAD_KW
 
 _PHASES = np.array([*PHASES])
@@ -24,7 +24,7 @@ def by_interval(labels: dict[str, Any], **values: Floats) -> pd.DataFrame:
     return rows.assign(**{name: array.T.ravel() for name, array in values.items()})
 
 
-def schedule_tables(schedule: Schedule, tariff: Tariff) -> dict[str, pd.DataFrame]:
+def schedule_tables(schedule: DeviceSchedule, tariff: Tariff) -> dict[str, pd.DataFrame]:
     return {
         "substation": _substation(schedule, tariff),
         "schedule": _devices(schedule),
@@ -34,7 +34,7 @@ def schedule_tables(schedule: Schedule, tariff: Tariff) -> dict[str, pd.DataFram
     }
 
 
-def _substation(schedule: Schedule, tariff: Tariff) -> pd.DataFrame:
+def _substation(schedule: DeviceSchedule, tariff: Tariff) -> pd.DataFrame:
     study, live = schedule.study, schedule.study.feeder.energized
     band = np.repeat(tariff.threshold_kw, study.metering.period_intervals, axis=1)[:, :, live]
     upper, lower = np.where(np.isfinite(band), band, np.nan)
@@ -51,7 +51,7 @@ def _baseline_draw_kw(study: FeederStudy) -> Floats:
     return study.feeder.carried[:3] @ study.baseline_kw
 
 
-def _devices(schedule: Schedule) -> pd.DataFrame:
+def _devices(schedule: DeviceSchedule) -> pd.DataFrame:
     column = schedule.study.feeder.column
     return by_interval(
         {"device": column("name"), **{name: column(name) for name in ("bus", "phases", "kind")}},
@@ -63,7 +63,7 @@ def _devices(schedule: Schedule) -> pd.DataFrame:
     )
 
 
-def _transfers(schedule: Schedule) -> pd.DataFrame:
+def _transfers(schedule: DeviceSchedule) -> pd.DataFrame:
     order = np.lexsort(schedule.moves.T[::-1])
     device, source, target = schedule.moves[order].T
     return pd.DataFrame(
@@ -76,7 +76,7 @@ def _transfers(schedule: Schedule) -> pd.DataFrame:
     )
 
 
-def _flows(schedule: Schedule) -> pd.DataFrame:
+def _flows(schedule: DeviceSchedule) -> pd.DataFrame:
     network = schedule.study.feeder.network
     order = 3 + np.lexsort((network.phase[3:], network.line[3:]))
     lines = [network.lines[index] for index in network.line[order]]
@@ -91,7 +91,7 @@ def _flows(schedule: Schedule) -> pd.DataFrame:
     return by_interval(labels, kw=kw, limit_kw=np.broadcast_to(limit_kw, kw.shape))
 
 
-def _bill(schedule: Schedule, tariff: Tariff) -> pd.DataFrame:
+def _bill(schedule: DeviceSchedule, tariff: Tariff) -> pd.DataFrame:
     charges, live = bill(schedule, tariff), schedule.study.feeder.energized
     quantity = np.stack([charge.quantity[:, live] for charge in charges.values()], axis=2)
     cost = np.stack([charge.cost[:, live] for charge in charges.values()], axis=2)
@@ -101,13 +101,13 @@ def _bill(schedule: Schedule, tariff: Tariff) -> pd.DataFrame:
     return pd.DataFrame({"quantity": quantity.ravel(), "cost": cost.ravel()}, index).reset_index()
 
 
-def overload_table(schedule: Schedule) -> pd.DataFrame:
+def overload_table(schedule: DeviceSchedule) -> pd.DataFrame:
     flows = _flows(schedule)
     flows["overload_kw"] = flows["kw"].abs() - flows["limit_kw"]
     return flows[flows["overload_kw"] > OVERLOAD_KW].reset_index(drop=True)
 
 
-def power_flow_table(schedule: Schedule, flow: PowerFlow) -> pd.DataFrame:
+def power_flow_table(schedule: DeviceSchedule, flow: PowerFlow) -> pd.DataFrame:
     """The difference from OpenDSS is the loads' response to voltage plus the network's part."""
     live = schedule.study.feeder.energized
     values = {

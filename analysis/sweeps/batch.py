@@ -7,8 +7,8 @@ from typing import Any
 from analysis.sweeps.plan import Run
 from analysis.sweeps.runs import Finished, solve_run
 from cases.study.inputs import Inputs
-from opf.market import Chain
-from opf.solving.horizon import available_threads
+from opf.ac.clearing import Chain
+from opf.solving.by_hours import available_threads
 
 _HANDFUL = 8
 _WORTH_A_CLUSTER_S = 10.0  # starting one takes about three seconds

@@ -25,7 +25,7 @@ from analysis.sweeps.plan import Run
 from analysis.sweeps.runs import Finished, crashed, solve_run
 from cases.errors import InputError
 from cases.study.inputs import Inputs
-from opf.market import Chain
+from opf.ac.clearing import Chain
 
 _LOOPBACK = "127.0.0.1"
 _CHAINS_PER_THREAD = 2  # a worker takes up one while the client stores the other's run

@@ -18,7 +18,7 @@ from cases.declared.values import checked, whole
 from cases.errors import InputError, suggestion
 from cases.results.result import Progress, Result, load_result, no_progress
 from cases.study.inputs import gather
-from opf.market import checked_job
+from opf.ac.clearing import checked_job
 
 
 @documented

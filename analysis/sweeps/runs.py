@@ -21,7 +21,7 @@ from analysis.sweeps.plan import Run, run_inputs
 from cases.errors import InputError
 from cases.results.result import FORMAT_VERSION, Result
 from cases.study.inputs import Inputs
-from opf.market import Chain
+from opf.ac.clearing import Chain
 
 
 @dataclass(frozen=True)

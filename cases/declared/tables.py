@@ -18,6 +18,7 @@ TABLES = {
         Declaration("shifting_bids", "Table: demand-shifting bids.", MARKETS),
         Declaration("demand_bids", "Table: price-sensitive demand.", MARKETS),
         Declaration("units", "Table: ramps, ratings and commitment data.", ON_A_CASE),
+        Declaration("constraints", "Table: limits on sums of outputs and flows.", ON_A_CASE),
         Declaration("reserves", "Table: spinning and operating reserve.", ("commit",)),
         Declaration("shiftable_loads", "Table: loads that may be moved.", ("commit",)),
         Declaration("lines", "Table: lines and their limits.", ("feeder",)),

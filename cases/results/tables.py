@@ -144,8 +144,11 @@ def _spread(values: np.ndarray, rows: Ints, count: int, fill: float = 0) -> np.n
     return spread
 
 
-def market_totals(study: Study, columns: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, Any]:
-    """A cleared market's objective and its parts, from arrays by table and column."""
+def market_totals(
+    study: Study, columns: Mapping[str, Mapping[str, np.ndarray]], costs: Mapping[str, float]
+) -> dict[str, Any]:
+    """A cleared market's objective and its parts, from arrays by table and column, and
+    from any further `costs` over the horizon."""
     step, bids = study.step_hours, study.bids
     generators, cleared_mw = columns["generators"], columns["bids"]["p_mw"]
     real, reactive = (step * float(np.sum(generators.get(n, 0))) for n in ("cost_p", "cost_q"))
@@ -153,8 +156,8 @@ def market_totals(study: Study, columns: Mapping[str, Mapping[str, np.ndarray]])
     served_mwh = step * cleared_mw.sum(axis=0)[bids.is_shifting]
     unserved_mwh = bids.energy_mwh[bids.is_shifting] - served_mwh
     return {
-        "objective": real + reactive - benefit,
-        "parts": {"generation_cost": real, "reactive_cost": reactive, "benefit": benefit},
+        "objective": real + reactive - benefit + sum(costs.values()),
+        "parts": {"generation_cost": real, "reactive_cost": reactive, "benefit": benefit, **costs},
         "shifted_mwh": float(served_mwh.sum()),
         "unserved_mwh": float(unserved_mwh[unserved_mwh > 1e-5].sum()),  # less is solver noise
     }

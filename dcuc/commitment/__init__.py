@@ -1,7 +1,6 @@
 """Unit commitment on the DC network, with load shifting and non-negative prices."""
 
-from dcuc.commitment.clock import Clock
-from dcuc.commitment.models import Options, Outcome, solve_models
-from dcuc.commitment.system import Schedule, System
+from dcuc.commitment.model import CommitmentMarket, Schedule
+from dcuc.commitment.sequence import Answer, Options, solve_models
 
-__all__ = ["Clock", "Options", "Outcome", "Schedule", "System", "solve_models"]
+__all__ = ["Answer", "CommitmentMarket", "Options", "Schedule", "solve_models"]

@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Bools
+from cases.clock import Clock
 from cases.errors import listing
-from dcuc.commitment.clock import Clock
-from dcuc.commitment.conditions import Kkt
+from dcuc.commitment.conditions import PriceConditions
+from dcuc.commitment.dual_selection import select_prices
 from dcuc.commitment.incumbent import Incumbent
+from dcuc.commitment.model import Schedule
 from dcuc.commitment.search import Search, within_gap
-from dcuc.commitment.settling import optimal_duals
-from dcuc.commitment.system import Schedule
 
 # Limits on the multipliers, as multiples of the dearest offer.
-_LIMITS = (30.0, 1e3, 3e4)
+_BIG_M = (30.0, 1e3, 3e4)
 
 
 @dataclass
@@ -30,38 +30,38 @@ class Decomposition:
     clock: Clock
     gap: float
     solver: str
-    largest: float = math.inf
+    big_m: float = math.inf
     """The limit on multipliers under which `run`'s bound holds."""
 
     def run(self) -> float:
         """A lower bound, which is infinite if no schedule has non-negative prices."""
         incumbent, bound = self.incumbent, -math.inf
-        for times in _LIMITS:
-            largest, before = times * incumbent.base.system.dearest, incumbent.objective
-            found = self._converge(largest)
+        for times in _BIG_M:
+            big_m, before = times * incumbent.base.market.dearest, incumbent.objective
+            found = self._converge(big_m)
             closed = within_gap(incumbent.objective, found, self.gap)
-            if not closed and self.largest < math.inf and incumbent.objective == before:
+            if not closed and self.big_m < math.inf and incumbent.objective == before:
                 return bound  # out of time, and the wider search has contradicted nothing
-            bound, self.largest = found, largest
-            confirmed = times > _LIMITS[0] and incumbent.objective == before
-            if not closed or (confirmed and not self._reaches(largest)):
+            bound, self.big_m = found, big_m
+            confirmed = times > _BIG_M[0] and incumbent.objective == before
+            if not closed or (confirmed and not self._reaches(big_m)):
                 break
         return bound
 
-    def _reaches(self, largest: float) -> bool:
+    def _reaches(self, big_m: float) -> bool:
         if self.incumbent.best is None:
             return False
         prices = self.incumbent.best[1]
-        sizes = np.abs(np.r_[prices.lmp.ravel(), prices.mu_lines.ravel(), prices.mu_ties])
-        return bool(sizes.max() >= largest)
+        sizes = np.abs(np.r_[prices.lmp.ravel(), prices.mu_lines.ravel(), prices.mu_rows])
+        return bool(sizes.max() >= big_m)
 
-    def _converge(self, largest: float) -> float:
+    def _converge(self, big_m: float) -> float:
         incumbent, bound = self.incumbent, -math.inf
         while self.clock.left and not within_gap(incumbent.objective, bound, self.gap):
             hours, problem = incumbent.hours.copy(), incumbent.base.copy()
-            kkt = Kkt(problem, hours, largest)
+            kkt = PriceConditions(problem, hours, big_m)
             search = Search(problem, self.clock, self.gap, self.solver, bound, incumbent.objective)
-            search.strict = largest > _LIMITS[0] * problem.system.dearest
+            search.strict = big_m > _BIG_M[0] * problem.market.dearest
             if incumbent.best is not None:
                 search.complete(kkt.start(*incumbent.best))
             search.branch()
@@ -71,7 +71,7 @@ class Decomposition:
             if (incumbent.hours == hours).all():
                 if hours.all() or not search.schedules:
                     break
-                # Ramps carry prices between hours, so the fault lies with their neighbours.
+                # Coupling rows carry prices between hours, so the fault lies with their neighbours.
                 incumbent.hours |= np.convolve(hours, np.ones(3))[1:-1] > 0
         return bound
 
@@ -79,7 +79,7 @@ class Decomposition:
         """Name the hours that no schedule can mend, and their buses in the `cheapest` one."""
         hours = self.incumbent.hours
         alone = np.array([failed and self._is_hopeless(t) for t, failed in enumerate(hours)])
-        prices, study = optimal_duals(cheapest).prices, cheapest.system.study
+        prices, study = select_prices(cheapest).prices, cheapest.market.study
         at_fault: Bools = alone if alone.any() else hours
         hour, bus = np.nonzero((prices.lmp < -1e-6) & at_fault[:, None])
         numbers = study.network.buses.numbers
@@ -100,8 +100,8 @@ class Decomposition:
 
     def _is_hopeless(self, hour: int) -> bool:
         problem = self.incumbent.base.copy()
-        problem.cost[:] = 0
-        Kkt(problem, np.arange(len(problem.on)) == hour, self.largest)
+        problem.program.linear[:] = 0
+        PriceConditions(problem, np.arange(len(problem.on)) == hour, self.big_m)
         search = Search(problem, self.clock.within(10), 1, self.solver, strict=True)
         search.branch()
         return search.bound == math.inf

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cases.arrays import Bools
-from dcuc.commitment.pricing import Prices, causes, dumping_prices
-from dcuc.commitment.problem import Problem
-from dcuc.commitment.system import Schedule
+from dcuc.commitment.model import Schedule
+from dcuc.commitment.pricing import Prices, causes, nonnegative_prices
+from dcuc.commitment.scuc import Scuc
 
 
 @dataclass
 class Incumbent:
-    base: Problem
+    base: Scuc
     """Without the price condition."""
     penalty: float | None
     objective: float = math.inf
@@ -27,12 +27,12 @@ class Incumbent:
         """Those in which the price condition has been seen to fail."""
         self.negative: Bools = self.hours.copy()
         """Those of them with a negative price. In the rest, reserve was the cause."""
-        self.priced: Bools = np.zeros(len(self.base.system.lines), dtype=bool)
+        self.priced: Bools = np.zeros(len(self.base.form.limits), dtype=bool)
         """The limits that have been seen to carry a price."""
 
     def offer(self, schedule: Schedule) -> Prices:
         """Keep `schedule` if it is certified and the best. Returns the prices that tested it."""
-        prices, objective = dumping_prices(schedule), schedule.objective(self.penalty)
+        prices, objective = nonnegative_prices(schedule), schedule.objective(self.penalty)
         self.priced |= (prices.mu_lines > 0).any(axis=0)
         if objective < self.objective - 1e-9 * abs(objective):
             self.hours |= prices.unmet

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.random import Generator
 
 from cases.arrays import Bools, Ints
-from dcuc.commitment.clock import Clock
-from dcuc.commitment.conditions import Kkt, impose_prices, reserve_from_dear_blocks
+from cases.clock import Clock
+from dcuc.commitment.conditions import PriceConditions
+from dcuc.commitment.given_prices import impose_prices, reserve_from_dear_blocks
 from dcuc.commitment.incumbent import Incumbent
+from dcuc.commitment.model import Schedule
 from dcuc.commitment.pricing import Prices, causes
-from dcuc.commitment.problem import Problem
+from dcuc.commitment.scuc import Scuc
 from dcuc.commitment.search import Search, within_gap
-from dcuc.commitment.solvers import Start
-from dcuc.commitment.system import Schedule
+from dcuc.solving import Start
 
 _ROUNDS, _ROUND_SECONDS = 8, 10.0
 _MOVE_SECONDS, _FRUITLESS_MOVES = 8.0, 60
@@ -28,15 +29,15 @@ _WIDE_SHARE = 0.25
 def guess_prices(
     incumbent: Incumbent, schedule: Schedule, clock: Clock, gap: float, solver: str
 ) -> None:
-    """Impose the dumping LP's prices on the hours that are negative, solve, and test again."""
+    """Impose the prices of free disposal on the hours that are negative, solve, and test again."""
     imposed, held_back = np.zeros((2, len(schedule.on)), dtype=bool)
-    dearest = np.full(schedule.on.shape, -np.inf)
+    dearest = np.full(incumbent.base.priced.shape, -np.inf)
     for attempt in range(_ROUNDS):
         prices, plain = causes(schedule)
         # Where reserve keeps the dispatch from being optimal, try the gentler remedy first.
         imposed |= prices.unmet | plain.unmet & held_back & (attempt > 2)
         held_back |= plain.unmet
-        dearest[plain.unmet] = np.maximum(dearest, plain.net)[plain.unmet]
+        dearest[plain.unmet] = np.maximum(dearest, plain.margin)[plain.unmet]
         problem = incumbent.base.copy()
         impose_prices(problem, prices, imposed)
         reserve_from_dear_blocks(problem, dearest, held_back & ~imposed)
@@ -75,9 +76,9 @@ def _recommit_units(
     free, relaxed = np.zeros(schedule.on.shape, dtype=bool), search.relax()
     if relaxed is not None:
         free[:] = (np.abs(relaxed[problem.on] - schedule.on) > 0.01).any(axis=0)
-    units = np.flatnonzero(schedule.system.terms.is_committed)
+    units = np.flatnonzero(schedule.market.terms.is_committed)
     free[:, random.permutation(units)[:_RANDOM_UNITS]] = True
-    _fix(problem, problem.on, schedule.on, ~free)
+    problem.fix(problem.on[~free], schedule.on[~free])
     return problem.commitment(schedule)
 
 
@@ -103,9 +104,9 @@ def _reprice_an_hour(
     else:
         impose_prices(problem, prices, incumbent.hours & near & ~repriced)
     _fix_outside(problem, incumbent, schedule, prices, near)
-    largest = 2 * max(problem.system.dearest, prices.lmp.max(), prices.mu_lines.max(initial=0))
-    priceable = np.tile(incumbent.priced, (len(distance), 1))
-    return Kkt(problem, repriced, largest, priceable).start(schedule, prices)
+    highest = np.abs(np.r_[prices.lmp.ravel(), prices.mu_lines.ravel(), prices.mu_rows]).max()
+    big_m = 2 * max(problem.market.dearest, highest)
+    return PriceConditions(problem, repriced, big_m, incumbent.priced).start(schedule, prices)
 
 
 def _distance(incumbent: Incumbent, random: Generator) -> Ints:
@@ -114,23 +115,19 @@ def _distance(incumbent: Incumbent, random: Generator) -> Ints:
     return np.abs(hours - random.choice(hours[incumbent.hours] if incumbent.hours.any() else hours))
 
 
-def _hold_prices(problem: Problem, incumbent: Incumbent, prices: Prices, hours: Bools) -> None:
+def _hold_prices(problem: Scuc, incumbent: Incumbent, prices: Prices, hours: Bools) -> None:
     """Impose the prices of the hours that were negative, and guard the reserve of the others."""
     impose_prices(problem, prices, hours & incumbent.negative)
-    reserve_from_dear_blocks(problem, prices.net, hours & ~incumbent.negative)
+    reserve_from_dear_blocks(problem, prices.margin, hours & ~incumbent.negative)
 
 
 def _fix_outside(
-    problem: Problem, incumbent: Incumbent, schedule: Schedule, prices: Prices, near: Bools
+    problem: Scuc, incumbent: Incumbent, schedule: Schedule, prices: Prices, near: Bools
 ) -> None:
     """Elsewhere commitment is fixed, and so is dispatch except where load has been moved."""
     moved = (np.abs(schedule.shift_mw) > 1e-6).any(axis=1)
     impose_prices(problem, prices, incumbent.hours & ~near & moved)
-    _fix(problem, problem.on, schedule.on, ~near)
+    problem.fix(problem.on[~near], schedule.on[~near])
     still = ~near & ~moved
-    _fix(problem, problem.x, schedule.x_mw, still)
-    problem.high[problem.up[still]] = problem.high[problem.down[still]] = 0
-
-
-def _fix(problem: Problem, columns: Ints, values: np.ndarray, where: Bools) -> None:
-    problem.low[columns[where]] = problem.high[columns[where]] = values[where]
+    problem.fix(problem.priced[still], schedule.x[still][:, problem.market.priced])
+    problem.fix(np.hstack([problem.up, problem.down])[still], 0)

@@ -1,21 +1,18 @@
-"""The pricing LP: the cheapest dispatch, with commitment and loads fixed and without reserves.
+"""The pricing LP: the commitment model with its decisions fixed, and without reserves.
 
-    minimise price·x    subject to balance, ties and line limits,   0 ≤ x ≤ width·free
-    lmp = λ - Σ factors·μ        per MWh, with λ the price at the island's reference bus
-
-It has optimal duals with every lmp ≥ 0 exactly when letting each bus dump power for free saves
-nothing, and that larger LP's duals are then such duals.
+It has optimal duals with every lmp ≥ 0 exactly when free disposal of power at every bus saves
+nothing, and the duals of that larger LP are then such duals.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from cases.arrays import Bools, Floats, Ints
-from dcuc.commitment.system import Schedule
-from dcuc.programs.program import Point, Program
-from dcuc.programs.simplex import Simplex
+from cases.arrays import Bools, Floats
+from dcuc.commitment.model import Schedule
+from dcuc.network import DcPoint, Ptdf
+from dcuc.solving import Highs, PrimalDual
+from opf.model.tolerances import NEAR_LIMIT_MW
 
 # What an hour may miss optimality by, as MW at the dearest offer's price.
 _EXCESS_MW = 2e-6
@@ -23,116 +20,65 @@ _EXCESS_MW = 2e-6
 
 @dataclass(frozen=True)
 class Prices:
+    point: DcPoint
+    """The schedule, with the pricing LP's multipliers."""
     lmp: Floats
     """(period, bus)."""
     mu_lines: Floats
     """(period, limit)."""
-    mu_ties: Floats
-    net: Floats
-    """(period, generator): the price at its bus, less what its ties charge it."""
+    mu_rows: Floats
+    """For each row of the market's form."""
+    margin: Floats
+    """(period, priced column): what one more MW of it would earn, less its cost."""
     excess: Floats
     """By period, per hour: how far the schedule is from optimal at these prices."""
     unmet: Bools
     """By period: whether that is more than rounding."""
 
 
-class PricingLp:
-    """Its rows are the balances, the ties, then the lines; its columns x, then any dumping."""
-
-    def __init__(self, schedule: Schedule, dumping: bool) -> None:
-        self.schedule, self.system = schedule, schedule.system
-        system, study, ties = self.system, self.system.study, self.system.ties
-        offers, periods = system.offers, study.periods
-        self._upper = offers.width_mw * schedule.free[:, offers.unit]
-        dumps = system.demand_mw.size if dumping else 0
-        self._to_buses = sparse.hstack(
-            [
-                summing(system.block_bus, len(study.network.buses), periods),
-                -sparse.eye_array(system.demand_mw.size, dumps),
-            ],
-            format="csr",
-        )
-        self._rest = schedule.injection_mw - study.at_buses(system.block_bus, schedule.x_mw)
-        island = study.network.buses.island
-        self._by_injection = summing(island, island.max() + 1, periods)
-        self._balances = self._by_injection.shape[0]
-        self._hours: Ints = np.zeros(0, dtype=np.int64)
-        self._limits: Ints = np.zeros(0, dtype=np.int64)
-        tied = ties.by_output @ summing(offers.unit, len(study.generators), periods)
-        tied.resize((len(ties), self._to_buses.shape[1]))
-        self._tie_mw = ties.bound_mw + ties.by_free @ schedule.free.ravel().astype(float)
-        cost = np.r_[offers.price.ravel(), np.zeros(dumps)]
-        self.program = Program(
-            cost,
-            0 * cost,
-            0 * cost,
-            np.r_[self._upper.ravel(), np.full(dumps, np.inf)],
-            sparse.vstack([self._by_injection @ self._to_buses, tied], format="csr"),
-            np.r_[-self._by_injection @ self._rest.ravel(), self._tie_mw],
-            np.r_[np.ones(self._balances, dtype=bool), ties.is_equality],
-        )
-        self._slack_mw = system.lines.slack_mw(schedule.injection_mw)
-        self._add_lines(self._slack_mw < 1e-3)
-
-    def solve(self) -> Point:
-        """Every limit that the optimum meets is among the rows afterwards."""
-        simplex = Simplex()
-        while True:
-            point = simplex.solve(self.program)
-            injection = self._rest + (self._to_buses @ point.x).reshape(self._rest.shape)
-            if not self._add_lines(self.system.lines.slack_mw(injection) < 1e-3):
-                return point
-
-    @property
-    def to_lmp(self) -> sparse.csr_array:
-        """(period · bus, row): the prices that the multipliers give."""
-        ties = sparse.csr_array((len(self.system.ties), self._rest.size))
-        rows = self._by_injection[: self._balances], ties, self._by_injection[self._balances :]
-        return -sparse.vstack(rows).T.tocsr()
-
-    def prices(self, y: Floats) -> Prices:
-        system, x = self.system, self.schedule.x_mw
-        ties, offers = system.ties, system.offers
-        lmp = (self.to_lmp @ y).reshape(self._rest.shape)
-        mu_ties = y[self._balances : self._balances + len(ties)]
-        mu_lines = np.zeros(self._slack_mw.shape)
-        mu_lines[self._hours, self._limits] = np.maximum(y[self._balances + len(ties) :], 0)
-        net = lmp[:, system.study.generators.bus]
-        net = net - (ties.by_output.T @ mu_ties).reshape(net.shape)
-        margin = net[:, offers.unit] - offers.price
-        forgone = np.where(margin > 0, margin * (self._upper - x), -margin * x).sum(axis=1)
-        tie_slack = self._tie_mw - ties.by_output @ offers.by_unit(x).ravel()
-        excess = forgone + (mu_lines * self._slack_mw).sum(axis=1)
-        excess = excess + np.bincount(ties.hour, mu_ties * tie_slack, len(lmp))
-        return Prices(lmp, mu_lines, mu_ties, net, excess, excess > _EXCESS_MW * system.dearest)
-
-    def _add_lines(self, wanted: Bools) -> bool:
-        wanted[self._hours, self._limits] = False
-        hours, limits = np.nonzero(wanted)
-        if not len(hours):
-            return False
-        lines, old = self.system.lines, self.program
-        factors = lines.factors(limits)
-        row, bus = np.nonzero(factors)
-        places = row, hours[row] * factors.shape[1] + bus
-        weights = sparse.csr_array((factors[row, bus], places), (len(hours), self._rest.size))
-        self._by_injection = sparse.vstack([self._by_injection, weights], format="csr")
-        self._hours, self._limits = np.r_[self._hours, hours], np.r_[self._limits, limits]
+class PricingLp(Ptdf):
+    def __init__(self, schedule: Schedule, free_disposal: bool) -> None:
+        self.schedule, market, x = schedule, schedule.market, schedule.x
+        is_fixed = market.is_decision.copy()
+        is_fixed[market.disposal.columns] = not free_disposal
+        form = market.pricing_form.fixed(is_fixed, x)
         # The schedule's own rounding must not make its dispatch infeasible.
-        room_mw = lines.room_mw[limits] - np.minimum(self._slack_mw[hours, limits], 0)
-        self.program = Program(
-            *(old.linear, old.quadratic, old.lower, old.upper),
-            sparse.vstack([old.matrix, weights @ self._to_buses], format="csr"),
-            np.r_[old.bound, room_mw - weights @ self._rest.ravel()],
-            np.r_[old.is_equality, np.zeros(len(hours), dtype=bool)],
+        self._row_slack, self._line_slack = (
+            form.slack(x),
+            form.limits.slack_mw(market.network.flows.at(x)),
         )
-        return True
+        form.program.bound -= np.minimum(self._row_slack, 0) * ~form.program.is_equality
+        limits = replace(form.limits, bound=form.limits.bound - np.minimum(self._line_slack, 0))
+        super().__init__(replace(form, limits=limits), range(form.periods))
+        self.monitor(*_met(self.slack_mw(x[:, form.columns].ravel())))
+
+    def solve(self) -> PrimalDual:
+        """Every limit that the optimum meets is monitored afterwards."""
+        return self.solve_lazily(Highs().solve, _met)
+
+    def judged(self, y: Floats) -> Prices:
+        """The schedule at these multipliers."""
+        form, market, point = self.form, self.schedule.market, self.form.blank_point()
+        point.x[:], x = self.schedule.x, self.schedule.x[:, form.columns].ravel()
+        self.store(PrimalDual(x, y), point)
+        lmp = self.prices(y) + 0.0
+        reduced_cost = form.price_bounds(point, lmp).ravel()
+        better = np.where(reduced_cost < 0, form.program.upper, form.program.lower)
+        forgone = reduced_cost * np.where(np.isfinite(better), x - better, 0)
+        mu_lines = point.y[:, form.limits.rows.place]
+        excess = forgone.reshape(len(lmp), -1).sum(axis=1) + (mu_lines * self._line_slack).sum(
+            axis=1
+        )
+        excess += np.bincount(form.rows.last, y[: len(self.own)] * self._row_slack, len(lmp))
+        margin = (point.z_upper - point.z_lower)[:, market.priced]
+        mu_rows, unmet = point.every_y[market.form.rows.place], excess > _EXCESS_MW * market.dearest
+        return Prices(point, lmp, mu_lines, mu_rows, margin, excess, unmet)
 
 
-def dumping_prices(schedule: Schedule) -> Prices:
-    """Non-negative prices. If no hour is `unmet`, they certify the schedule."""
-    lp = PricingLp(schedule, dumping=True)
-    return lp.prices(lp.solve().y)
+def nonnegative_prices(schedule: Schedule) -> Prices:
+    """Those of free disposal. If no hour is `unmet`, they certify the schedule."""
+    lp = PricingLp(schedule, free_disposal=True)
+    return lp.judged(lp.solve().y)
 
 
 def causes(schedule: Schedule) -> tuple[Prices, Prices]:
@@ -141,14 +87,11 @@ def causes(schedule: Schedule) -> tuple[Prices, Prices]:
     The first are non-negative, and unmet where the pricing LP's own optimum needs a negative price.
     The second are that LP's duals, and unmet where reserve keeps the dispatch from its optimum.
     """
-    lp = PricingLp(schedule, dumping=False)
-    point = lp.solve()
-    cheapest = replace(schedule, x_mw=point.x.reshape(schedule.x_mw.shape))
-    return dumping_prices(cheapest), lp.prices(point.y)
+    lp, x = PricingLp(schedule, free_disposal=False), schedule.x.copy()
+    found = lp.solve()
+    x[:, lp.form.columns] = found.x.reshape(len(x), -1)
+    return nonnegative_prices(schedule.market.schedule(x)), lp.judged(found.y)
 
 
-def summing(group: Ints, groups: int, periods: int) -> sparse.csr_array:
-    """The matrix that adds flattened (period, item) values into (period, group)."""
-    rows = (groups * np.arange(periods)[:, None] + group).ravel()
-    entries = np.ones(len(rows)), (rows, np.arange(len(rows)))
-    return sparse.csr_array(entries, (groups * periods, len(rows)))
+def _met(slack_mw: Floats) -> tuple[np.ndarray, ...]:
+    return np.nonzero(slack_mw < NEAR_LIMIT_MW)

@@ -10,10 +10,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cases.arrays import Floats
-from dcuc.commitment.clock import Clock
-from dcuc.commitment.problem import Problem
-from dcuc.commitment.solvers import OtherSession, Run, Session, Start
-from dcuc.commitment.system import Schedule
+from cases.clock import Clock
+from dcuc.commitment.model import Schedule
+from dcuc.commitment.scuc import Scuc
+from dcuc.solving import Highs, NoOptimum, PrimalDual, Program, Start
+from dcuc.solving.highs import BRANCHING, RELAXATION, Found
+from dcuc.solving.other_solvers import search_with
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -31,7 +33,7 @@ def within_gap(objective: float, bound: float, gap: float) -> bool:
 class Search:
     """`schedules` meet every row of `problem` and every line limit; the last is the best."""
 
-    problem: Problem
+    problem: Scuc
     clock: Clock
     gap: float
     solver: str = "highs"
@@ -74,38 +76,51 @@ class Search:
         """Search with every unit fixed that the relaxation leaves whole in all hours."""
         core, on = self.problem.copy(), relaxed[self.problem.on]
         whole = core.on[:, (np.abs(on - on.round()) < 1e-6).all(axis=0)]
-        core.low[whole] = core.high[whole] = relaxed[whole].round()
+        core.fix(whole, relaxed[whole].round())
         self._take(self._mip(core, self.clock.share(0.3), self.gap / 5, None))
 
     def branch(self) -> None:
         while not self.closed and self.clock.left:
-            self.problem.add_watched_lines()
+            self.problem.monitor_known()
             start = None if self.z is None else (np.arange(len(self.z)), self.z)
-            rows = len(self.problem.row_low)
+            rows = len(self.problem.program.bound)
             run = self._mip(self.problem, self.clock, self.gap, start)
             self.bound = max(self.bound, min(run.bound, self.objective))
             self._take(run)
-            if rows == len(self.problem.row_low):  # no new line limit, so nothing more to learn
+            if rows == len(
+                self.problem.program.bound
+            ):  # no new line limit, so nothing more to learn
                 return
 
-    def _take(self, run: Run) -> None:
+    def _take(self, run: Found) -> None:
         """Keep the best of the solutions that can be dispatched within every line limit."""
-        binaries = np.flatnonzero(self.problem.is_integer)
+        binaries = np.flatnonzero(self.problem.program.is_integer)
         for z in run.solutions[:-4:-1]:
-            cost = self.problem.cost[: len(z)] @ z
+            cost = self._cost(z)
             if cost < self.objective - 1e-9 * abs(cost):
-                self.problem.overloads(z)
+                self.problem.screen(self.problem.slack_mw(z))
                 self.complete((binaries, z[binaries].round()))
 
-    def _lp(self, clock: Clock, fixed: Start | None) -> Run:
-        problem, session = self.problem, Session(self.problem)
-        while True:
-            problem.add_watched_lines()
-            run = session.relaxation(clock, fixed)
-            if not run.solutions or not problem.overloads(run.solutions[-1]):
-                return run
+    def _lp(self, clock: Clock, fixed: Start | None) -> Found:
+        highs = Highs(RELAXATION)
 
-    def _mip(self, problem: Problem, clock: Clock, gap: float, start: Start | None) -> Run:
+        def solve(program: Program) -> PrimalDual:
+            if fixed is not None:
+                program = program.copy()
+                program.lower[fixed[0]] = program.upper[fixed[0]] = fixed[1]
+            return highs.solve(program, clock)
+
+        self.problem.monitor_known()
+        try:
+            z = self.problem.solve_lazily(solve, self.problem.screen).x
+        except NoOptimum as reason:
+            return Found([], math.inf if reason.is_infeasible else -math.inf)
+        return Found([z], self._cost(z))
+
+    def _cost(self, z: Floats) -> float:
+        return float(self.problem.program.linear[: len(z)] @ z) + self.problem.program.offset
+
+    def _mip(self, problem: Scuc, clock: Clock, gap: float, start: Start | None) -> Found:
         def enough(objective: float, bound: float) -> bool:
             proved = problem is self.problem and self.cutoff < math.inf
             return (proved and within_gap(self.cutoff, bound, gap)) or (
@@ -115,7 +130,8 @@ class Search:
             )
 
         if not clock.left:
-            return Run()
+            return Found()
         if self.solver != "highs":
-            return OtherSession(problem, self.solver).search(clock, gap)
-        return Session(problem, self.strict).search(clock, gap, start, enough)
+            return search_with(self.solver, problem.program, clock, gap)
+        highs = Highs(BRANCHING | {"mip_feasibility_tolerance": 1e-8 if self.strict else 1e-6})
+        return highs.search(problem.program, clock, gap, start, enough)

@@ -15,12 +15,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cases.arrays import Bools, Floats, Ints
+from cases.arrays import Bools, Floats, Ints, Records
 from dcuc.market.clearing import Cleared
-from dcuc.programs.multipliers import NEGLIGIBLE
-
-ZERO_PRICE = 1e-7
-"""A smaller multiplier or reduced cost is rounding."""
+from opf.model.tolerances import ZERO_FACTOR, ZERO_PRICE
 
 
 @dataclass(frozen=True)
@@ -36,43 +33,60 @@ class Response:
 
 
 class ActiveSet:
-    """Which rows bind and which blocks are marginal, over the whole horizon."""
+    """Which rows bind and which blocks, or variables, are marginal, over the whole horizon.
+
+    `rows` has the form's record for each row of `program`; a balance's has no `block`. A branch's
+    limit is among them only where it is met, and every other row always.
+    """
 
     def __init__(self, cleared: Cleared) -> None:
-        self.optimum, self.point = cleared.optimum, cleared.point
-        self.market, self.program = self.optimum.market, self.optimum.program
-        program, x = self.program, self.point.x
-        self.reduced_cost = program.reduced_cost(self.point)
-        self.slack = program.slack(x)
-        inside = np.minimum(x - program.lower, program.upper - x)
-        tied = 1e-11 * max(100.0, np.abs(self.point.y).max())
-        self.is_marginal = np.abs(self.reduced_cost) < np.maximum(inside, tied)
+        self.market, optimum, form = cleared.market, cleared.optimum, cleared.optimum.form
+        self.optimum, self.form, self.width = optimum, form, len(form.columns)
+        on_branches = [self.market.model.rows.index(rows) for rows in self.market.limits.rows]
+        others = ~np.isin(form.limits.rows.block, on_branches)
+        optimum.monitor(*np.nonzero(np.tile(others, (form.periods, 1))))
+        balances = np.zeros(len(optimum.balances), form.rows.dtype)
+        balances["block"] = -1
+        parts = form.rows, balances, form.limits.rows[optimum.limit]
+        self.rows: Records = np.rec.array(np.concatenate(parts))
+        self.rows.period[optimum.balances] = (
+            np.arange(len(balances)) * form.periods // len(balances)
+        )
+        self.rows.period[optimum.limit_rows] = optimum.hour
+        self.row_hour, self.is_branch = (
+            np.maximum(self.rows.period, 0),
+            np.isin(self.rows.block, on_branches),
+        )
+
+        program, found = self.program, self.found = (
+            optimum.program,
+            optimum.primal_dual(cleared.point),
+        )
+        self.reduced_cost, self.slack = program.reduced_cost(found), program.slack(found.x)
+        inside = np.minimum(found.x - program.lower, program.upper - found.x)
+        rounding = 1e-11 * max(100.0, np.abs(found.y).max())
+        self.is_marginal = np.abs(self.reduced_cost) < np.maximum(inside, rounding)
         self.is_marginal &= program.lower < program.upper
-        self.is_binding = program.is_equality | (self.point.y > np.maximum(self.slack, ZERO_PRICE))
-        periods, islands = self.market.study.periods, len(self.market.network.slack)
-        balances = np.repeat(np.arange(periods), islands)
-        self.row_hour = np.r_[np.maximum(self.market.ties.hour, 0), balances, self.optimum.hour]
+        self.is_binding = program.is_equality | (found.y > np.maximum(self.slack, ZERO_PRICE))
 
     def rows_during(self, rows: Ints, hour: int) -> tuple[Ints, Floats]:
         """Which of `rows` involve `hour`, by position, and their dense (row, block) entries."""
-        matrix, count = self.program.matrix, len(self.market.blocks)
-        is_tie = rows < len(self.optimum.ties)
-        near = np.flatnonzero(is_tie | (self.row_hour[rows] == hour))
-        entries = np.zeros((len(near), count))
+        matrix = self.program.matrix
+        near = np.flatnonzero((rows < len(self.optimum.own)) | (self.row_hour[rows] == hour))
+        entries = np.zeros((len(near), self.width))
         # SciPy's own slicing would take longer than the whole system does to solve.
         for dense, row in zip(entries, rows[near]):
             own = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            period, block = np.divmod(matrix.indices[own], count)
+            period, block = np.divmod(matrix.indices[own], self.width)
             dense[block[period == hour]] = matrix.data[own][period == hour]
         used = entries.any(axis=1)
         return near[used], entries[used]
 
     def joined_hours(self) -> list[Ints]:
-        """The sets of hours that ramps or shifting bids could carry a change between."""
-        periods, ties = self.market.study.periods, len(self.optimum.ties)
-        rows = np.flatnonzero(self.is_binding[:ties])
+        """The sets of hours that coupling rows could carry a change between."""
+        periods, rows = self.form.periods, np.flatnonzero(self.is_binding[: len(self.optimum.own)])
         row, column = self.program.matrix[rows].nonzero()
-        pairs = self.row_hour[rows[row]], column // len(self.market.blocks)
+        pairs = self.row_hour[rows[row]], column // self.width
         graph = sparse.coo_array((np.ones(len(row)), pairs), (periods, periods))
         count, group = connected_components(graph, directed=False)
         return [np.flatnonzero(group == k) for k in range(count)]
@@ -82,7 +96,7 @@ class Basis:
     """The system of one set of joined hours, solved for a unit change in each of its inputs."""
 
     def __init__(self, active: ActiveSet, hours: Ints) -> None:
-        program, count = active.program, len(active.market.blocks)
+        program, count = active.program, active.width
         self.hours = hours
         self.rows = np.flatnonzero(active.is_binding & np.isin(active.row_hour, hours))
         columns = (hours[:, None] * count + np.arange(count)).ravel()
@@ -93,15 +107,15 @@ class Basis:
         for hour, (rows, entries) in self._entries.items():
             here = np.flatnonzero(self.marginal // count == hour)
             border[np.ix_(rows, here)] = entries[:, self.marginal[here] % count]
-        slope, x, y = program.quadratic[self.marginal], active.point.x, active.point.y[self.rows]
+        slope, x, y = program.quadratic[self.marginal], active.found.x, active.found.y[self.rows]
         inputs = np.r_[program.linear[self.marginal], border @ x[self.marginal]]
         # Offers whose shift factors differ by less than the solver can see are tied too.
-        for negligible in (NEGLIGIBLE, 1e-7, 1e-5):
+        for negligible in (ZERO_FACTOR, 1e-7, 1e-5):
             self._inverse, self._unmet = _solved(border, slope, negligible)
             if np.allclose(self._inverse[size:] @ inputs, y, rtol=1e-7, atol=1e-7):
                 break
         else:
-            self._inverse, self._unmet = _solved(border, slope, NEGLIGIBLE)
+            self._inverse, self._unmet = _solved(border, slope, ZERO_FACTOR)
         self.by_bound = self._inverse[size:, size:]
         """(row, row): the change in each multiplier per MW of each bound."""
 

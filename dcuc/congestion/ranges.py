@@ -1,7 +1,7 @@
 """How far each datum can move, alone, before another set of limits binds.
 
 Everything that must stay non-negative is affine in the datum: a marginal block's distance from its
-bounds, every multiplier, and the slack of every tie and branch limit. The first to reach zero ends
+bounds, every multiplier, and the slack of every row and branch limit. The first to reach zero ends
 the range.
 """
 
@@ -41,21 +41,21 @@ class Ranges:
         # The share of the tightest room that one unit up, or down, uses: the inverse of the range.
         self._up = 1 / np.maximum(data.highest - data.value, _NO_ROOM)
         self._down = 1 / np.maximum(data.value - data.lowest, _NO_ROOM)
+        self._is_demand = data.is_held_demand
         self._redispatches: list[_Redispatch] = []
         self._is_held = ~active.is_marginal & (active.program.lower < active.program.upper)
-        ties = len(active.optimum.ties)
-        self._loose = np.flatnonzero(~active.is_binding[:ties])
+        self._loose = np.flatnonzero(~active.is_binding & ~active.is_branch)
         self._loose_matrix = active.program.matrix[self._loose].tocsc()
 
     def add(self, basis: Basis, chosen: Ints, response: Response) -> None:
         """Take account of how the `chosen` data, all of one hour, move the optimum."""
         active, data, program = self.active, self.data, self.active.program
-        count, marginal, x = len(active.market.blocks), basis.marginal, active.point.x
+        count, marginal, x = active.width, basis.marginal, active.found.x
         self._up[chosen[~response.is_possible]] = self._down[chosen[~response.is_possible]] = np.inf
         x = x[marginal]
         self._limit(chosen, response.x, program.upper[marginal] - x, x - program.lower[marginal])
         signed = ~program.is_equality[basis.rows]
-        self._limit(chosen, -response.y[signed], active.point.y[basis.rows[signed]])
+        self._limit(chosen, -response.y[signed], active.found.y[basis.rows[signed]])
 
         is_output = (data.block[chosen] >= 0) & ~data.is_intercept[chosen]
         own = is_output * data.scale[chosen]
@@ -87,7 +87,7 @@ class Ranges:
 
     def _keep_at_limits(self, basis: Basis, chosen: Ints, y: Floats, own: Floats) -> None:
         """A block stays at its limit while its reduced cost keeps its sign."""
-        active, program, count = self.active, self.active.program, len(self.active.market.blocks)
+        active, program, count = self.active, self.active.program, self.active.width
         home = max(self.data.hour[chosen[0]], 0)
         column = home * count + np.maximum(self.data.block[chosen], 0)
         some = y.any(axis=0) | (program.quadratic[column] > 0)
@@ -98,7 +98,7 @@ class Ranges:
         rate = (entries[:, column % count] * y[rows]).sum(axis=0) + own * program.quadratic[column]
         cost = active.reduced_cost[column]
         # A bid with nothing to take follows its new limit only while that is worth its price.
-        counts = (own != 0) & (self._is_held[column] | ((own < 0) & (cost > 0)))
+        counts = (own != 0) & (self._is_held[column] | (self._is_demand[chosen] & (cost < 0)))
         use = -np.sign(cost) * rate * counts / np.maximum(np.abs(cost), _NO_ROOM)
         self._limit(chosen, use[None], np.ones(1))
 
@@ -116,17 +116,22 @@ class Ranges:
                 self._limit(chosen, -np.sign(cost[near, None]) * rates, np.abs(cost[near]))
 
     def _keep_within_branch_limits(self, flows_mw: Floats) -> None:
-        active, market = self.active, self.active.market
-        limits, network, bus = market.limits, market.network, market.blocks.bus
-        optimum = active.optimum
-        binding = np.zeros((len(flows_mw), len(limits)), dtype=bool)
-        binding[optimum.hour, optimum.limit] = active.is_binding[optimum.first_limit :]
-        slack = np.where(binding[:, limits.lead], np.inf, limits.slack_mw(flows_mw))
+        active, limits, rows = self.active, self.active.market.limits, self.active.rows
+        met = np.flatnonzero(active.is_branch & active.is_binding)
+        binding = np.zeros((len(flows_mw), len(limits.lead)), dtype=bool)
+        binding[rows.period[met], rows.member[met]] = True
+        slack = limits.bound_mw - limits.sign * flows_mw[:, limits.branch]
+        slack[binding[:, limits.lead]] = np.inf
+
+        def flow_changes(blocks: Ints | slice) -> Floats:
+            changes = active.market.grid.flow_changes(active.form.feeds[blocks].T)
+            return changes[: len(limits.lead) // 2]
+
         forward, backward = np.split(slack, 2, axis=1)
         nearest = np.minimum(forward, backward)
 
         marginal = np.unique(np.concatenate([each.blocks for each in self._redispatches]))
-        by_marginal = network.flow_changes(bus[marginal])
+        by_marginal = flow_changes(marginal)
         sizes, step = np.abs(by_marginal), self._steps(slice(None))
 
         def keep(each: _Redispatch, now: Ints | slice, near: Ints, own: Floats | float) -> None:
@@ -146,8 +151,8 @@ class Ranges:
                     keep(each, slice(None), np.flatnonzero(reach > nearest[hour]), 0.0)
 
         size = max(64, _CHUNK // max(len(by_marginal), 1))
-        for first in range(0, len(bus) * bool(at_home), size):
-            by_own = network.flow_changes(bus[first : first + size])
+        for first in range(0, active.width * bool(at_home), size):
+            by_own = flow_changes(slice(first, first + size))
             largest = np.maximum(by_own.max(axis=1), -by_own.min(axis=1))
             for each, left in at_home:
                 place = np.maximum(self.data.block[each.data], 0) - first

@@ -16,11 +16,11 @@ from cases.arrays import Floats
 from cases.study.discos import Resources
 from dcuc.equilibrium.game import Game, less_load
 from dcuc.market.clearing import solve_market
-from dcuc.programs.program import NoOptimum
+from dcuc.solving import NoOptimum
 
 
 def profit_ceiling(game: Game, disco: int, dg_mw: Floats) -> Floats:
-    """By period, to be summed over tied hours. Infinite if the market needs this Disco's load."""
+    """By period, to be summed over joined hours. Infinite if the market needs this Disco's load."""
     discos, dg, offers = game.discos, game.discos.dg, game.discos.interruptible
     own_dg, own_offer = (discos.owner[each.site] == disco for each in (dg, offers))
     own_mw = discos.load_mw * (discos.owner == disco)
@@ -52,7 +52,7 @@ def profit_ceiling(game: Game, disco: int, dg_mw: Floats) -> Floats:
 
 def _least_cost(game: Game) -> Floats:
     market, discos = game.market(None), game.discos
-    columns = solve_market(market).columns
+    columns = solve_market(market).outcome.columns
     costs = [columns["generators"]["cost_p"], -market.study.bids.benefit(columns["bids"]["p_mw"])]
     costs += [each.cost(each.max_mw) for each in (discos.dg, discos.interruptible)]
     return game.study.step_hours * np.hstack(costs).sum(axis=1)

@@ -8,49 +8,51 @@ The market's own conditions, and each Disco's multipliers on them, are solved ex
 iterate, so the DG is the only unknown. A root is stationary, and need not be an equilibrium.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from cases.arrays import Floats
-from dcuc.equilibrium.horizon import Horizon
+from dcuc.equilibrium.horizon import Subgame
 from dcuc.equilibrium.pivoting import Blocked
 
 ROOT = 1e-8
 _MOST_STEPS = 200
 
 
-def iterates(horizon: Horizon, dg_mw: Floats) -> Iterator[tuple[Floats, float]]:
-    """Each schedule with its largest residual, until a root is reached or no step helps."""
-    point = dg_mw[horizon.during].ravel()
-    residual, jacobian = _equations(horizon, point)
-    damping, is_new = 1e-3, True
-    for _ in range(_MOST_STEPS):
-        error = float(np.abs(residual).max(initial=0))
-        if is_new:
-            yield _schedule(horizon, point), error
-        if error < ROOT or damping > 1e9:
-            return
-        normal = jacobian.T @ jacobian + damping * np.eye(len(point))
-        trial = point - np.linalg.solve(normal, jacobian.T @ residual)
+def find_root(horizon: Subgame, dg_mw: Floats, improved: Callable[[Floats], None]) -> float:
+    """The largest residual where the method ends. `improved` hears of each better schedule."""
+    from scipy.optimize import least_squares  # slow to import, and no other method needs it
+
+    start = dg_mw[horizon.during].ravel()
+    best = _equations(horizon, start)[0]
+    improved(_schedule(horizon, start))
+
+    def residuals(point: Floats) -> Floats:
+        nonlocal best
         try:
-            there = _equations(horizon, trial)
-            is_new = bool(there[0] @ there[0] < residual @ residual)
-        except Blocked:
-            is_new = False
-        if is_new:
-            point, (residual, jacobian) = trial, there
-        damping = max(damping / 5, 1e-12) if is_new else damping * 4
+            found = _equations(horizon, point)[0]
+        except Blocked:  # no market clears there, so the step must shrink
+            return 10 * np.abs(best) + 1
+        if found @ found < best @ best:
+            best = found
+            improved(_schedule(horizon, point))
+        return found
+
+    if np.abs(best).max(initial=0) >= ROOT:
+        stops = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-14) | {"max_nfev": _MOST_STEPS}
+        least_squares(residuals, start, lambda x: _equations(horizon, x)[1], method="lm", **stops)
+    return float(np.abs(best).max(initial=0))
 
 
-def _schedule(horizon: Horizon, point: Floats) -> Floats:
+def _schedule(horizon: Subgame, point: Floats) -> Floats:
     dg = horizon.game.discos.dg
     dg_mw = dg.min_mw.copy()
     dg_mw[horizon.during] = point.reshape(len(horizon.hours), len(dg))
     return np.clip(dg_mw, dg.min_mw, dg.max_mw)
 
 
-def _equations(horizon: Horizon, point: Floats) -> tuple[Floats, Floats]:
+def _equations(horizon: Subgame, point: Floats) -> tuple[Floats, Floats]:
     dg = horizon.game.discos.dg
     low, high = dg.min_mw[horizon.during].ravel(), dg.max_mw[horizon.during].ravel()
     inside = _schedule(horizon, point)

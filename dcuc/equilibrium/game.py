@@ -17,8 +17,8 @@ from cases.study import Study
 from cases.study.bids import Bids, joined
 from cases.study.discos import Discos, Resources
 from dcuc.market.clearing import Cleared, solve_market
-from dcuc.market.model import Market
-from dcuc.market.network import DcNetwork
+from dcuc.market.model import DcMarket
+from dcuc.network import DcNetwork
 
 RELATIVE_TOLERANCE, LEAST_TOLERANCE = 1e-6, 1e-3
 """No deviation that can be played may gain more than the second. Regret is a supremum, which may
@@ -26,7 +26,7 @@ lie on the edge of a region, so it is allowed the first as a share of the Disco'
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Play:
     """The market at one DG schedule. Arrays are (period, item)."""
 
     dg_mw: Floats
@@ -41,13 +41,13 @@ class Game:
     discos: Discos
     network: DcNetwork
 
-    def market(self, dg_mw: Floats | None) -> Market:
+    def market(self, dg_mw: Floats | None) -> DcMarket:
         """With the DG at `dg_mw` or, for None, offered at its cost."""
         discos = self.discos
         study = self.offering(self.study, discos.interruptible)
         if dg_mw is None:
-            return Market(self.offering(study, discos.dg), self.network)
-        return Market(less_load(study, discos.bus[discos.dg.site], dg_mw), self.network)
+            return DcMarket(self.offering(study, discos.dg), self.network)
+        return DcMarket(less_load(study, discos.bus[discos.dg.site], dg_mw), self.network)
 
     def offering(self, study: Study, offers: Resources) -> Study:
         """`study` with `offers` as its last bids."""
@@ -67,15 +67,18 @@ class Game:
 
     def price_taking(self) -> Floats:
         """The DG schedule of least system cost. Raises `NoOptimum` if none clears the market."""
-        dg, left_mw = self.discos.dg, solve_market(self.market(None)).columns["bids"]["p_mw"]
+        dg, left_mw = (
+            self.discos.dg,
+            solve_market(self.market(None)).outcome.columns["bids"]["p_mw"],
+        )
         return np.clip(dg.max_mw - left_mw[:, left_mw.shape[1] - len(dg) :], dg.min_mw, dg.max_mw)
 
-    def outcome(self, dg_mw: Floats, cleared: Cleared) -> Outcome:
-        left_mw = cleared.columns["bids"]["p_mw"][:, len(self.study.bids) :]
+    def outcome(self, dg_mw: Floats, cleared: Cleared) -> Play:
+        left_mw = cleared.outcome.columns["bids"]["p_mw"][:, len(self.study.bids) :]
         interrupted_mw = self.discos.interruptible.max_mw - left_mw
-        return Outcome(dg_mw, interrupted_mw, cleared.columns["buses"]["lmp_p"])
+        return Play(dg_mw, interrupted_mw, cleared.outcome.columns["buses"]["lmp_p"])
 
-    def acquisition(self, outcome: Outcome) -> dict[str, Floats]:
+    def acquisition(self, outcome: Play) -> dict[str, Floats]:
         """Where each site's energy comes from, by (period, site)."""
         discos = self.discos
         dg_mw = discos.at_sites(discos.dg, outcome.dg_mw)
@@ -88,7 +91,7 @@ class Game:
             "lmp_p": outcome.lmp[:, discos.bus],
         }
 
-    def accounts(self, outcome: Outcome) -> dict[str, Floats]:
+    def accounts(self, outcome: Play) -> dict[str, Floats]:
         """Each Disco's money over the horizon, and the regret that counts as nil for it."""
         discos, mw = self.discos, self.acquisition(outcome)
         hourly = (

@@ -1,6 +1,6 @@
-"""The horizon, cut into spans wherever the ties between hours are slack.
+"""The horizon, cut into spans wherever the coupling constraints are slack.
 
-If spans that are cleared apart meet the ties between them, they solve the whole market.
+If spans that are cleared apart meet those between them, they solve the whole market.
 """
 
 import math
@@ -19,16 +19,16 @@ OUT_OF_TIME = "the time limit was reached"
 _MOST_SPANS = 40
 
 
-def horizons(game: Game, deadline: float = math.inf) -> "list[Horizon]":
+def horizons(game: Game, deadline: float = math.inf) -> "list[Subgame]":
     """`deadline` is by `time.monotonic`."""
     market, hours = MarketRows(game), np.arange(game.study.periods + 1)
-    crossed = (market.tie_first[:, None] < hours) & (hours <= market.tie_last[:, None])
+    crossed = (market.first_hour[:, None] < hours) & (hours <= market.last_hour[:, None])
     cuts = hours[~crossed.any(axis=0)].tolist()
-    return [Horizon(market, range(*ends), deadline) for ends in pairwise(cuts)]
+    return [Subgame(market, range(*ends), deadline) for ends in pairwise(cuts)]
 
 
-class Horizon:
-    """Hours that no tie joins to any others: a game of their own."""
+class Subgame:
+    """Hours that no row joins to any others: a game of their own."""
 
     def __init__(self, market: MarketRows, hours: range, deadline: float) -> None:
         self.game, self.market, self.deadline = market.game, market, deadline
@@ -70,21 +70,21 @@ class Horizon:
         return total
 
     def excess_mw(self, spans: list[Span], edge_mw: Callable[[Span], Floats]) -> Floats:
-        """By how much each tie is exceeded; minus infinity for those within a span."""
-        first = self.market.tie_first
+        """By how much each coupling row is exceeded; minus infinity for those within a span."""
+        first = self.market.first_hour
         is_own = (first >= self.hours.start) & (first < self.hours.stop)
-        excess = np.where(is_own, -self.market.tie_mw, -np.inf)
+        excess = np.where(is_own, -self.market.coupling_mw, -np.inf)
         for span in spans:
             excess[span.edges] += edge_mw(span)
             excess[span.inner] = -np.inf
         return excess
 
     def joined(self, spans: list[Span], excess_mw: Floats, dg_mw: Floats) -> list[Span] | None:
-        """With the spans of the most exceeded tie as one; None if no tie is exceeded."""
+        """With the spans of the most exceeded row as one; None if no row is exceeded."""
         if excess_mw.max(initial=0) <= NOISE:
             return None
-        tie = int(np.argmax(excess_mw))
-        places = [k for k, span in enumerate(spans) if tie in span.edges]
+        row = int(np.argmax(excess_mw))
+        places = [k for k, span in enumerate(spans) if row in span.edges]
         parts = spans[places[0] : places[-1] + 1]
         hours = range(parts[0].hours.start, parts[-1].hours.stop)
         whole = self._joined.pop(hours, None)

@@ -10,7 +10,7 @@ import numpy as np
 
 from cases.arrays import Floats
 from dcuc.equilibrium.game import LEAST_TOLERANCE
-from dcuc.equilibrium.horizon import Horizon
+from dcuc.equilibrium.horizon import Subgame
 from dcuc.equilibrium.pivoting import Unfinished
 from dcuc.equilibrium.response import Responder
 
@@ -39,10 +39,10 @@ class Judged:
         )
 
 
-class Search:
+class Rounds:
     """Keeps the best schedule so far, for whenever the search is stopped."""
 
-    def __init__(self, horizon: Horizon, start_mw: Floats) -> None:
+    def __init__(self, horizon: Subgame, start_mw: Floats) -> None:
         self.horizon, self.responder = horizon, Responder(horizon)
         self.discos = range(len(horizon.game.discos))
         self.best, self.rounds, self.ending = self.unjudged(start_mw), 0, ""

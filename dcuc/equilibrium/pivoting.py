@@ -33,13 +33,13 @@ class Blocked(Exception):
         self.tight, self.limit = tight, limit
 
 
-class Rows(Protocol):
+class RowProducts(Protocol):
     def times(self, x: Floats) -> Floats: ...
 
     def picked(self, rows: Ints) -> Floats: ...
 
 
-class Data(NamedTuple):
+class ProgramData(NamedTuple):
     """One column for each set of data. Where lower equals upper, a variable is held at `lower`."""
 
     linear: Floats
@@ -47,11 +47,11 @@ class Data(NamedTuple):
     upper: Floats
     bound: Floats
 
-    def mixed(self, weights: Floats) -> "Data":
-        return Data(*(part @ weights for part in self))
+    def mixed(self, weights: Floats) -> "ProgramData":
+        return ProgramData(*(part @ weights for part in self))
 
 
-class Solved(NamedTuple):
+class BasicSolution(NamedTuple):
     x: Floats
     reduced_cost: Floats
     margins: Floats
@@ -61,11 +61,11 @@ class Solved(NamedTuple):
 class Pivoting:
     quadratic: Floats
     is_held: Bools
-    rows: Rows
+    rows: RowProducts
     tick: Callable[[], None]
     """Called at every step; it may raise `Unfinished`."""
 
-    def solve(self, tight: Bools, data: Data) -> Solved:
+    def solve(self, tight: Bools, data: ProgramData) -> BasicSolution:
         count = len(self.quadratic)
         at_lower, at_upper = tight[:count, None], tight[count : 2 * count, None]
         free = np.flatnonzero(~(at_lower | at_upper))
@@ -88,9 +88,9 @@ class Pivoting:
         movable = ~self.is_held[:, None]
         below = movable * np.where(at_lower, cost, x - data.lower)
         above = movable * np.where(at_upper, -cost, data.upper - x)
-        return Solved(x, cost, np.vstack([below, above, slack]))
+        return BasicSolution(x, cost, np.vstack([below, above, slack]))
 
-    def start(self, tight: Bools, data: Data) -> Bools:
+    def start(self, tight: Bools, data: ProgramData) -> Bools:
         """The optimal basis, from any regular one: follow from data that make that one optimal."""
         count, (x, cost, margins) = len(self.quadratic), self.solve(tight, data)
         rng, is_met = np.random.default_rng(0), tight[2 * count :, None]
@@ -103,11 +103,14 @@ class Pivoting:
         cost = at_lower * below - at_upper * above
         linear = cost - self.quadratic[:, None] * x - self.rows.picked(met).T @ by_row[met]
         easy = data._replace(linear=linear, bound=self.rows.times(x) + ~is_met * by_row)
-        line, every = Data(*map(np.hstack, zip(easy, data))), np.arange(len(tight))
+        line, every = ProgramData(*map(np.hstack, zip(easy, data))), np.arange(len(tight))
         return self.follow(tight, lambda: line, lambda b: (every, self.solve(b, line).margins))
 
     def follow(
-        self, tight: Bools, line: Callable[[], Data], ends: Callable[[Bools], tuple[Ints, Floats]]
+        self,
+        tight: Bools,
+        line: Callable[[], ProgramData],
+        ends: Callable[[Bools], tuple[Ints, Floats]],
     ) -> Bools:
         """From the basis that is optimal at the line's start to the one that is at its end.
 
@@ -126,11 +129,11 @@ class Pivoting:
             tight = self._pivot(tight, int(limits[broken[k]]), here)
         raise Unfinished("the market's limits are too nearly dependent")
 
-    def jump(self, tight: Bools, limit: int, data: Data) -> tuple[Ints, Floats] | None:
+    def jump(self, tight: Bools, limit: int, data: ProgramData) -> tuple[Ints, Floats] | None:
         """None if `limit` changes sides alone. Else the limits that could stop the jump, steepest
         first, and by (limit, column of `data`) how far it would go until each does."""
         # The push raises the partner of the margin that is at zero: the slack, or the multiplier.
-        count, push = len(self.quadratic), Data(*(np.zeros((len(part), 1)) for part in data))
+        count, push = len(self.quadratic), ProgramData(*(np.zeros((len(part), 1)) for part in data))
         side, item = min(limit // count, 2), limit - count * min(limit // count, 2)
         if tight[limit]:
             push[1 + side][item] = -1 if side else 1
@@ -138,7 +141,7 @@ class Pivoting:
             push.linear[:, 0] = self.rows.picked(np.array([item]))[0]
         else:
             push.linear[item] = 1 if side else -1
-        margins = self.solve(tight, Data(*map(np.hstack, zip(push, data)))).margins
+        margins = self.solve(tight, ProgramData(*map(np.hstack, zip(push, data)))).margins
         rate = margins[:, 0]
         scale = max(1.0, float(np.abs(rate).max()))
         if rate[limit] > 1e-12 * scale:
@@ -147,7 +150,7 @@ class Pivoting:
         falling = falling[np.argsort(rate[falling], kind="stable")]
         return falling, margins[falling, 1:] / -rate[falling, None]
 
-    def _pivot(self, tight: Bools, limit: int, here: Data) -> Bools:
+    def _pivot(self, tight: Bools, limit: int, here: ProgramData) -> Bools:
         if (jump := self.jump(tight, limit, here)) is None:
             return flipped(tight, limit)
         stops, lengths = jump[0], np.maximum(jump[1][:, 0], 0)

@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import clarabel
-import highspy
 import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats
 from dcuc.equilibrium.pivoting import Unfinished
+from dcuc.solving import Highs, NoOptimum, Program
+from dcuc.solving.clarabel import run_clarabel
 
 _THIN_MW = 5e-9
+_TOLERANCES = "tol_gap_abs", "tol_gap_rel", "tol_feas"
 
 
 def normalised(cuts: Floats) -> Floats:
@@ -23,23 +24,13 @@ def quadratic_value(form: Floats, u: Floats) -> float:
     return float(form[0, 0] + (2 * form[0, 1:] + u @ form[1:, 1:]) @ u)
 
 
-def new_highs() -> highspy.Highs:
-    highs = highspy.Highs()
-    highs.silent()
-    options: dict[str, str | float] = {"presolve": "off", "small_matrix_value": 1e-12}
-    options |= {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-    return highs
-
-
 @dataclass(frozen=True)
 class Box:
     """Its methods take normalised cuts, except for `most`."""
 
     low: Floats
     high: Floats
-    highs: highspy.Highs
+    highs: Highs
 
     def most(self, affine: Floats) -> Floats:
         """The greatest value of each row over the whole box."""
@@ -117,32 +108,22 @@ class Box:
         return np.column_stack([np.concatenate([-self.low, self.high]), np.vstack([unit, -unit])])
 
     def _linear(self, gain: Floats, cuts: Floats) -> Floats:
-        highs, count, rows = self.highs, len(gain), len(cuts)
         row, column = np.nonzero(np.abs(cuts[:, 1:]) > 1e-12)
-        starts = np.searchsorted(row, np.arange(rows)).astype(np.int32)
-        highs.clearModel()
-        highs.addVars(count, np.full(count, -np.inf), np.full(count, np.inf))
-        highs.changeColsCost(count, np.arange(count, dtype=np.int32), -gain)
-        entries = len(row), starts, column.astype(np.int32), cuts[row, column + 1]
-        highs.addRows(rows, -cuts[:, 0], np.full(rows, np.inf), *entries)
-        highs.run()
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise Unfinished(f"HiGHS stopped on a region: {highs.modelStatusToString(status)}")
-        return np.array(highs.getSolution().col_value)
+        entries = -cuts[row, column + 1], column, np.searchsorted(row, np.arange(len(cuts) + 1))
+        rows = sparse.csr_array(entries, (len(cuts), len(gain)))
+        try:
+            return self.highs.solve(Program.of_limits(-gain, -np.inf, np.inf, rows, cuts[:, 0])).x
+        except NoOptimum as reason:
+            raise Unfinished(f"a region could not be searched ({reason})") from None
 
 
 def _quadratic(curvature: Floats, slope: Floats, cuts: Floats) -> Floats:
     scale = max(1.0, float(np.abs(slope).max()))
     hessian, rows = sparse.csc_array(np.triu(curvature / scale)), sparse.csc_array(-cuts[:, 1:])
-    settings, cones = clarabel.DefaultSettings(), [clarabel.NonnegativeConeT(len(cuts))]
-    settings.verbose, settings.max_threads = False, 1
+    options = {f"reduced_{name}": 1e-7 for name in _TOLERANCES}
     for tolerance, step in ((1e-11, 0.99), (1e-9, 0.8)):
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-7
-        settings.reduced_tol_feas, settings.max_step_fraction = 1e-7, step
-        found = clarabel.DefaultSolver(
-            hessian, -slope / scale, rows, cuts[:, 0], cones, settings
-        ).solve()
+        options |= dict.fromkeys(_TOLERANCES, tolerance) | {"max_step_fraction": step}
+        found = run_clarabel(hessian, -slope / scale, rows, cuts[:, 0], 0, **options)
         if str(found.status) in ("Solved", "AlmostSolved"):
             return np.array(found.x)
     raise Unfinished(f"Clarabel stopped on a region: {found.status}")

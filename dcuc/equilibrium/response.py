@@ -1,6 +1,6 @@
 """A Disco's globally best DG schedule, given the others'.
 
-Spans are walked apart. Where some deviation could exceed a tie between two of them, they are joined
+Spans are walked apart. Where some deviation could exceed a row between two of them, they are joined
 and walked again. Once none can, the spans' best profits add up to the horizon's.
 """
 
@@ -9,15 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Floats
-from dcuc.equilibrium.horizon import Horizon
+from dcuc.equilibrium.horizon import Subgame
 from dcuc.equilibrium.pivoting import NOISE
-from dcuc.equilibrium.polytopes import new_highs
 from dcuc.equilibrium.spans import Span
 from dcuc.equilibrium.walk import Walk
+from dcuc.solving import Highs
+from dcuc.solving.highs import EXACTING
 
 
 @dataclass(frozen=True)
-class Response:
+class BestResponse:
     dg_mw: Floats
     """Everyone's schedule, with this Disco's improved if it can be."""
     gain: float
@@ -27,11 +28,11 @@ class Response:
 
 
 class Responder:
-    def __init__(self, horizon: Horizon) -> None:
-        self.horizon, self._highs = horizon, new_highs()
+    def __init__(self, horizon: Subgame) -> None:
+        self.horizon, self._highs = horizon, Highs(EXACTING)
         self._walks: list[dict[tuple[range, bytes], Walk]] = [{} for _ in horizon.game.discos.names]
 
-    def respond(self, disco: int, dg_mw: Floats, effort: int) -> Response:
+    def respond(self, disco: int, dg_mw: Floats, effort: int) -> BestResponse:
         """`effort` is the most regions to open in one span."""
         horizon, used = self.horizon, {}
 
@@ -54,14 +55,14 @@ class Responder:
 
         now = horizon.profits(dg_mw)[disco]
         moves = [each for each in walks if self._improves(each, dg_mw)]
-        # Unproven moves may reach a tie together, and yet pay one at a time.
+        # Unproven moves may reach a limit together, and yet pay one at a time.
         for tried in [moves, *([each] for each in moves if not is_proven)] if moves else []:
             changed = dg_mw.copy()
             for each in tried:
                 changed[each.span.during].flat[each.free] = each.best()[1]
             if (gain := horizon.profits(changed)[disco] - now) > 0:
-                return Response(changed, gain, best_profit)
-        return Response(dg_mw, 0.0, best_profit)
+                return BestResponse(changed, gain, best_profit)
+        return BestResponse(dg_mw, 0.0, best_profit)
 
     def _excess_mw(self, walks: list[Walk]) -> Floats:
         rough = {each.span: each.rough_reach_mw() for each in walks}

@@ -10,12 +10,12 @@ from cases.arrays import Bools, Floats
 from cases.results.result import Progress, Result, no_progress
 from dcuc.equilibrium import complementarity
 from dcuc.equilibrium.ceiling import profit_ceiling
-from dcuc.equilibrium.game import LEAST_TOLERANCE, Game, Outcome
+from dcuc.equilibrium.game import LEAST_TOLERANCE, Game, Play
 from dcuc.equilibrium.horizon import horizons
-from dcuc.equilibrium.iteration import Judged, Search
+from dcuc.equilibrium.iteration import Judged, Rounds
 from dcuc.equilibrium.pivoting import Blocked, Unfinished
 from dcuc.market.clearing import BLAS, clear_market
-from dcuc.programs.program import NoOptimum
+from dcuc.solving import NoOptimum
 
 METHODS = ("best-response", "complementarity")
 
@@ -26,7 +26,7 @@ class Equilibrium:
 
     market: Result
     """Of `game.market(outcome.dg_mw)`."""
-    outcome: Outcome
+    outcome: Play
     regret: Floats
     """Each Disco's, or an upper bound on it where it is not `is_exact`."""
     is_exact: Bools
@@ -55,7 +55,7 @@ def find_equilibrium(
     """Raises `NoOptimum` if no schedule clears the market. `deadline` is by `time.monotonic`."""
     with BLAS.limit(limits=1):
         progress("Clearing the market with price takers", 0, 0)
-        task = _find_root if method == "complementarity" else Search.iterate
+        task = _find_root if method == "complementarity" else Rounds.iterate
         return _searched(game, game.price_taking(), task, deadline, progress)
 
 
@@ -68,14 +68,14 @@ def certify(game: Game, dg_mw: Floats, deadline: float = math.inf) -> Equilibriu
 def _searched(
     game: Game,
     start_mw: Floats,
-    task: Callable[[Search], None],
+    task: Callable[[Rounds], None],
     deadline: float,
     progress: Progress,
 ) -> Equilibrium:
     parts: list[_Part] = []
     waiting = horizons(game, deadline)
     while waiting:
-        search = Search(waiting.pop(0), start_mw)  # its regions are freed with it
+        search = Rounds(waiting.pop(0), start_mw)  # its regions are freed with it
         hours = search.horizon.hours
         progress(
             "Seeking the equilibrium", hours.start, game.study.periods * bool(parts or waiting)
@@ -90,10 +90,11 @@ def _searched(
     return _certified(game, parts)
 
 
-def _find_root(search: Search) -> None:
-    error = math.inf
-    for dg_mw, residual in complementarity.iterates(search.horizon, search.best.dg_mw):
-        search.best, search.rounds, error = search.unjudged(dg_mw), search.rounds + 1, residual
+def _find_root(search: Rounds) -> None:
+    def keep(dg_mw: Floats) -> None:
+        search.best, search.rounds = search.unjudged(dg_mw), search.rounds + 1
+
+    error = complementarity.find_root(search.horizon, search.best.dg_mw, keep)
     search.prove(search.best.dg_mw)
     if search.best.regret > LEAST_TOLERANCE:
         search.ending = (

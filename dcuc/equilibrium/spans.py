@@ -12,36 +12,43 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Bools, Floats, Ints
-from cases.study.discos import Resources
 from dcuc.equilibrium.game import Game
-from dcuc.equilibrium.pivoting import NOISE, Data, Pivoting, Unfinished
-from dcuc.market.model import Market
-from dcuc.market.reduced import ShiftFactors
+from dcuc.equilibrium.pivoting import NOISE, Pivoting, ProgramData, Unfinished
+from dcuc.network import Ptdf
+from opf.elements.bids import DemandBids
+from opf.model import Label
+from opf.model.tolerances import ENDLESS_MW, NEAR_LIMIT_MW
 
 SHRINK_MW = 2e-6
 """What a deviating Disco's purchase is reduced by, to pick the prices that favour it."""
-_ENDLESS_MW = 1e6
 _KEPT_BYTES = 50e6
 
 
 class MarketRows:
-    """The DC market's program, with one more block for each site's own injection.
+    """The DC market's program, with one more variable for each site's own injection.
 
-    Every hour has the same network rows: each island's balance in both directions, then the limits
-    that some dispatch could reach.
+    Every hour has the same `network` rows: each island's balance in both directions, then the
+    limits that some dispatch could reach. The market's other rows are `coupling`.
     """
 
     def __init__(self, game: Game) -> None:
-        self.game, discos = game, game.discos
-        sites, periods = len(discos.bus), game.study.periods
-        empty = Resources(np.arange(sites), *np.zeros((4, periods, sites)))
-        study = game.offering(game.offering(game.study, discos.interruptible), empty)
-        market = Market(study, game.network)
-        self.blocks = blocks = market.blocks
-        self.sites = np.arange(len(blocks) - sites, len(blocks))
-        self.interruptible = self.sites[0] - np.arange(len(discos.interruptible), 0, -1)
+        self.game, discos, periods = game, game.discos, game.study.periods
+        market = game.market(np.zeros(discos.dg.max_mw.shape))
+        sites = market.model.variables(Label("", "site", discos.bus), 0, 0)
+        market.network.inject(discos.bus, sites)
+        form = market.form
+        self.width, self.sites = len(form.columns), form.places(sites.columns)[0]
+        self.interruptible = form.places(market.element(DemandBids).p.columns)[
+            0, len(game.study.bids) :
+        ]
+        whole = Ptdf(form, range(periods))
+        program, own = whole.program, whole.own
+        self.linear, self.quadratic = (
+            c.reshape(periods, -1) for c in (program.linear, program.quadratic)
+        )
         self.lower_mw, self.upper_mw = (
-            np.clip(side, -_ENDLESS_MW, _ENDLESS_MW) for side in (blocks.lower_mw, blocks.upper_mw)
+            np.clip(side, -ENDLESS_MW, ENDLESS_MW).reshape(periods, -1)
+            for side in (program.lower, program.upper)
         )
         self.shrink = SHRINK_MW / np.maximum(
             [np.abs(discos.load_mw[:, discos.owner == m]).sum(1).max() for m in range(len(discos))],
@@ -49,28 +56,26 @@ class MarketRows:
                 np.bincount(discos.owner[discos.dg.site], discos.dg.max_mw.max(0), len(discos)), 1
             ),
         )
-        self.network, self.room_mw = self._network(market)
+        self.network, self.room_mw = self._network(whole)
+        both_ways = np.r_[own, own[program.is_equality[own]]]
+        sign = np.where(np.arange(len(both_ways)) < len(own), 1.0, -1.0)
+        self.coupling = sparse.csr_array(program.matrix[both_ways] * sign[:, None])
+        self.coupling_mw = sign * program.bound[both_ways]
+        self.first_hour, self.last_hour = form.rows.first[both_ways], form.rows.last[both_ways]
 
-        ties = market.participants(range(periods))
-        self.ties = sparse.vstack([ties.matrix, -ties.matrix[ties.is_equality]], format="csr")
-        self.tie_mw = np.r_[ties.bound, -ties.bound[ties.is_equality]]
-        self.ties.eliminate_zeros()
-        hours = [row // len(blocks) for row in np.split(self.ties.indices, self.ties.indptr[1:-1])]
-        ends = [(each.min(), each.max()) for each in hours if len(each)]
-        self.tie_first, self.tie_last = np.array(ends, dtype=np.int64).reshape(-1, 2).T
-
-    def _network(self, market: Market) -> tuple[Floats, Floats]:
-        network, limits, discos = market.network, market.limits, self.game.discos
-        member = 1.0 * (np.arange(len(network.slack))[:, None] == network.island)
-        supply, load_mw = member[:, self.blocks.bus], market.withdrawn_mw @ member.T
-        factors = ShiftFactors(market).of(limits.can_bind)
-        room_mw = limits.slack_mw(network.flows_mw(-market.withdrawn_mw))[:, limits.can_bind]
+    def _network(self, whole: Ptdf) -> tuple[Floats, Floats]:
+        form, discos, hour = whole.form, self.game.discos, Ptdf(whole.form, range(1))
+        limits = np.flatnonzero(~form.limits.rows.is_implied)
+        monitored = hour.monitor(0 * limits, limits)
+        balance, factors = (hour.program.matrix[k].toarray() for k in (hour.balances, monitored))
+        surplus_mw = whole.program.bound[whole.balances].reshape(form.periods, -1)
+        room_mw = form.limits.slack_mw(form.load_flows_mw)[:, limits]
         upper_mw = self.upper_mw.copy()
         upper_mw[:, self.sites] = discos.at_sites(discos.dg, discos.dg.max_mw)
         most_mw = upper_mw @ np.maximum(factors, 0).T + self.lower_mw @ np.minimum(factors, 0).T
-        reached = (most_mw > room_mw - 1e-3).any(axis=0)
-        rows = np.vstack([-supply, supply, factors[reached]])
-        return rows, np.hstack([-load_mw, load_mw, room_mw[:, reached]])
+        reached = (most_mw > room_mw - NEAR_LIMIT_MW).any(axis=0)
+        rows = np.vstack([balance, -balance, factors[reached]])
+        return rows, np.hstack([surplus_mw, -surplus_mw, room_mw[:, reached]])
 
 
 @dataclass(frozen=True)
@@ -85,26 +90,26 @@ class Region:
     """By hour and site, as is `interrupted_mw`."""
     interrupted_mw: Floats
     edge_mw: Floats
-    """The span's part of each tie that reaches beyond it."""
+    """The span's part of each coupling row that reaches beyond it."""
 
 
 class Span:
     def __init__(self, market: MarketRows, hours: range, tick: Callable[[], None]) -> None:
         self.market, self.hours, self.during = market, hours, slice(hours.start, hours.stop)
-        first, last, width = market.tie_first, market.tie_last, len(market.blocks)
+        first, last, width = market.first_hour, market.last_hour, market.width
         inside = (first >= hours.start) & (last < hours.stop)
         self.inner = np.flatnonzero(inside)
         self.edges = np.flatnonzero(~inside & (first < hours.stop) & (last >= hours.start))
-        own = market.ties[:, hours.start * width : hours.stop * width]
-        self._ties, self._edges = own[self.inner], own[self.edges]
-        self._dense_ties = self._ties.toarray()
+        own = market.coupling[:, hours.start * width : hours.stop * width]
+        self._coupling, self._edges = own[self.inner], own[self.edges]
+        self._dense_coupling = self._coupling.toarray()
         self._sites = (width * np.arange(len(hours))[:, None] + market.sites).ravel()
         self._lay_out_parameters()
         lower, upper = market.lower_mw[self.during].ravel(), market.upper_mw[self.during].ravel()
-        quadratic = market.blocks.quadratic[self.during].ravel()
+        quadratic = market.quadratic[self.during].ravel()
         self.pivoting = Pivoting(quadratic, upper - lower < NOISE, self, tick)
-        bound = np.r_[market.room_mw[self.during].ravel(), market.tie_mw[self.inner]]
-        linear = market.blocks.linear[self.during].ravel()
+        bound = np.r_[market.room_mw[self.during].ravel(), market.coupling_mw[self.inner]]
+        linear = market.linear[self.during].ravel()
         self._constants = linear, lower, upper, bound
         self._regions: dict[bytes, Region] = {}
         self._bytes = 0
@@ -131,7 +136,7 @@ class Span:
     def times(self, x: Floats) -> Floats:
         flows = self.market.network @ x.reshape(len(self.hours), -1, x.shape[1])
         flows = flows.reshape(-1, x.shape[1])
-        return np.vstack([flows, self._ties @ x]) if len(self.inner) else flows
+        return np.vstack([flows, self._coupling @ x]) if len(self.inner) else flows
 
     def picked(self, rows: Ints) -> Floats:
         """Of ascending `rows`."""
@@ -139,12 +144,12 @@ class Span:
         hour, row = np.divmod(rows[rows < count * len(network)], len(network))
         found = np.zeros((len(hour), count, network.shape[1]))
         found[range(len(hour)), hour] = network[row]
-        ties = self._dense_ties[rows[len(hour) :] - count * len(network)]
-        return np.vstack([found.reshape(len(hour), ties.shape[1]), ties])
+        coupling = self._dense_coupling[rows[len(hour) :] - count * len(network)]
+        return np.vstack([found.reshape(len(hour), coupling.shape[1]), coupling])
 
-    def data(self, parameters: Floats) -> Data:
+    def data(self, parameters: Floats) -> ProgramData:
         """For each column of `parameters`."""
-        data = Data(*(part[:, None] * parameters[0] for part in self._constants))
+        data = ProgramData(*(part[:, None] * parameters[0] for part in self._constants))
         data.lower[self._sites] = data.upper[self._sites] = self._injection @ parameters
         return data
 
@@ -154,14 +159,14 @@ class Span:
         at_lower = self.pivoting.is_held | (np.abs(lower) <= np.abs(upper))
         tight = np.r_[at_lower, ~at_lower, np.zeros(len(bound), dtype=bool)]
         if parts:
-            pieces, ties = [], np.zeros(len(self.market.tie_mw), dtype=bool)
+            pieces, coupling = [], np.zeros(len(self.market.coupling_mw), dtype=bool)
             for part in parts:
                 own, count = part.region_at(None).tight, len(part.pivoting.quadratic)
-                *piece, ties[part.inner] = np.split(
+                *piece, coupling[part.inner] = np.split(
                     own, [count, 2 * count, len(own) - len(part.inner)]
                 )
                 pieces.append(piece)
-            tight = np.concatenate([*map(np.concatenate, zip(*pieces)), ties[self.inner]])
+            tight = np.concatenate([*map(np.concatenate, zip(*pieces)), coupling[self.inner]])
         tight = self.pivoting.start(tight, self.data(parameters[:, None]))
         self.last = parameters, self.region(tight)
 
@@ -199,7 +204,7 @@ class Span:
         least = margins @ self._middle - np.abs(margins) @ self._reach
         limits = np.flatnonzero(least < -NOISE)
         offers = discos.interruptible
-        interrupted = x.reshape(len(self.hours), -1, count)[:, self.market.interruptible]
+        interrupted = -x.reshape(len(self.hours), -1, count)[:, self.market.interruptible]
         interrupted[:, :, 0] += offers.max_mw[self.during]
         at_sites = (discos.at_sites(offers, np.eye(len(offers))).T @ interrupted).reshape(-1, count)
         return Region(tight, limits, margins[limits], -cost[self._sites], at_sites, self._edges @ x)

@@ -10,13 +10,13 @@ demand, so wherever they are not unique, these are the ones at which it pays lea
 from collections import deque
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 
 from cases.arrays import Bools, Floats, Ints
 from dcuc.equilibrium.pivoting import NOISE, Blocked, flipped
 from dcuc.equilibrium.polytopes import Box, normalised, quadratic_value
 from dcuc.equilibrium.spans import Region, Span
+from dcuc.solving import Highs
 
 _MOST_WALLS = 200
 CLEARANCE_MW = 1e-5
@@ -35,7 +35,7 @@ class _Piece:
 class Walk:
     """It can be resumed. The variables u are the Disco's own DG that is free to move."""
 
-    def __init__(self, span: Span, disco: int, dg_mw: Floats, highs: highspy.Highs) -> None:
+    def __init__(self, span: Span, disco: int, dg_mw: Floats, highs: Highs) -> None:
         self.span, self.disco = span, disco
         self.free = np.flatnonzero((span.dg_owner == disco) & (span.high - span.low > 10 * NOISE))
         self.box = Box(span.low[self.free], span.high[self.free], highs)
@@ -154,7 +154,7 @@ class Walk:
         return self.box.peak(piece.profit, inner) if self.box.ball(inner) else None
 
     def rough_reach_mw(self) -> Floats:
-        """For each tie that leaves the span: no less than the most that a deviation puts on it."""
+        """For each row that leaves the span: no less than the most that a deviation puts on it."""
         every = [self.box.most(piece.edge_mw) for piece in self._pieces]
         return np.max([np.full(len(self.span.edges), -np.inf), *every], axis=0)
 

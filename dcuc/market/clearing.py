@@ -1,41 +1,42 @@
 """Clear the DC market, prove the answer, and write it as tables."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cases.errors import listing
-from cases.results import tables as result_tables
 from cases.results.result import Progress, Result, no_progress
 from cases.study import Study
 from cases.study.price_reference import reference_weights
-from dcuc.market import diagnosis
-from dcuc.market.lazy import solve_lazily
-from dcuc.market.model import Market, Solution
-from dcuc.market.network import DcNetwork
-from dcuc.market.nodal import solve_nodal, solve_with_losses
-from dcuc.market.outcome import TOLERANCE, Columns, residuals, result_columns
-from dcuc.market.prices import unique_prices
-from dcuc.market.reduced import Reduced, ShiftFactors, at_optimum
-from dcuc.programs.multipliers import Freedom, freedom
-from dcuc.programs.program import NoOptimum, Point
+from dcuc.market.certificate import TOLERANCE, residuals
+from dcuc.market.diagnosis import diagnose
+from dcuc.market.losses import solve_with_losses
+from dcuc.market.lossless import solve_by_angles, solve_by_ptdf
+from dcuc.market.model import DcMarket
+from dcuc.market.prices import price_parts, unique_prices
+from dcuc.network import DcNetwork, DcPoint, LinearForm, Ptdf
+from dcuc.solving import NoOptimum, PrimalDual
+from dcuc.solving.duals import OptimalDuals, optimal_duals
+from opf.model import Outcome
+from opf.model.tolerances import AT_LIMIT_MW
 
 # The dense blocks are small, and BLAS's threads only wait for each other on them.
 BLAS = ThreadpoolController()
+_BUS_COLUMNS = ("load_mw", "lmp_p", "va_deg", "unique_p", "energy", "loss", "congestion")
 
 
 @dataclass(frozen=True)
 class Cleared:
     """A proven optimum."""
 
-    solution: Solution
-    optimum: Reduced
+    market: DcMarket
+    point: DcPoint
+    optimum: Ptdf
     """The whole horizon, with the limits that are met."""
-    point: Point
-    freedom: Freedom
-    columns: Columns
+    duals: OptimalDuals
+    outcome: Outcome
     residuals: dict[str, float]
 
 
@@ -43,10 +44,12 @@ def clear_dc(
     study: Study, progress: Progress = no_progress, network: DcNetwork | None = None
 ) -> Result:
     """Reads the settings `losses` and `reference_bus`. `network` replaces the study's own."""
-    return clear_market(Market(study, network), progress)[0]
+    return clear_market(DcMarket(study, network), progress)[0]
 
 
-def clear_market(market: Market, progress: Progress = no_progress) -> tuple[Result, Cleared | None]:
+def clear_market(
+    market: DcMarket, progress: Progress = no_progress
+) -> tuple[Result, Cleared | None]:
     """The result, and the optimum behind it if there is one."""
     reference_weights(market.study, market.study.fixed_mw[:1])  # a bad bus fails before the solve
     with BLAS.limit(limits=1):
@@ -58,73 +61,69 @@ def clear_market(market: Market, progress: Progress = no_progress) -> tuple[Resu
         return _result(market.study, cleared), cleared
 
 
-def solve_market(market: Market, progress: Progress = no_progress) -> Cleared:
+def solve_market(market: DcMarket, progress: Progress = no_progress) -> Cleared:
     """Raises `NoOptimum` unless the optimality conditions hold for the whole problem."""
-    factors = [ShiftFactors(market)] * market.study.periods
+    form, has_losses = market.form, market.network.has_losses
+    has_angles = type(market.grid) is DcNetwork
 
-    def finished(lossless: Solution) -> Cleared:
-        if not market.has_losses:
-            return _proven(market, lossless, factors)
-        solution = solve_with_losses(market, lossless, progress)
-        networks = (DcNetwork(market.study, flows) for flows in solution.flows_mw)
-        return _proven(market, solution, [ShiftFactors(market, each) for each in networks])
+    def finished(lossless: DcPoint) -> Cleared:
+        return _proven(
+            market, solve_with_losses(form, lossless, progress) if has_losses else lossless
+        )
 
     try:
-        lossless = solve_lazily(market, factors, progress)
+        lossless = solve_by_ptdf(form, progress)
     except NoOptimum as reason:
         # With fewer limits a market can be unbounded, but it cannot be less feasible.
-        if reason.is_infeasible or type(market.network) is not DcNetwork:
+        if reason.is_infeasible or not has_angles:
             raise
-        return finished(solve_nodal(market, progress))
+        return finished(solve_by_angles(form, progress))
     try:
         return finished(lossless)
     except NoOptimum:
-        if market.has_losses or type(market.network) is not DcNetwork:
+        if has_losses or not has_angles:
             raise
-        return finished(solve_nodal(market, progress))
+        return finished(solve_by_angles(form, progress))
 
 
-def _proven(market: Market, solution: Solution, factors: list[ShiftFactors]) -> Cleared:
-    solution = replace(solution, mu_limits=market.limits.shared(solution.mu_limits))
-    optimum, point = at_optimum(market, solution, factors)
-    free = freedom(optimum.program, point)
+def _at_optimum(form: LinearForm, point: DcPoint) -> Ptdf:
+    flows_mw, limits = form.network.flows.at(point.x), form.limits
+    optimum = Ptdf(form, range(form.periods), flows_mw if form.network.has_losses else None)
+    slack_mw = limits.slack_mw(flows_mw)
+    slack_mw[:, limits.implied] = np.inf
+    optimum.monitor(*np.nonzero((slack_mw < AT_LIMIT_MW) | (point.y[:, limits.rows.place] > 0)))
+    # Each row keeps its true slack, whatever the losses have added to its bound.
+    slack = np.r_[form.slack(point.x), 0 * optimum.balances, slack_mw[optimum.hour, optimum.limit]]
+    moved = np.r_[np.diff(optimum.by_flow.indptr) > 0, np.ones(len(slack) - len(optimum.own), bool)]
+    used = optimum.program.matrix @ optimum.primal_dual(point).x
+    optimum.program.bound[moved] = (used + slack * (slack >= AT_LIMIT_MW))[moved]
+    return optimum
+
+
+def _proven(market: DcMarket, point: DcPoint) -> Cleared:
+    optimum = _at_optimum(market.form, point)
+    found = optimum.primal_dual(point)
+    duals = optimal_duals(optimum.program, found)
     # Of many prices that clear the market, report one that an offer or bid sets.
-    if np.abs(change := free.to_corner()).max(initial=0) > 1e-9:
-        optimum.store(Point(point.x, point.y + change), solution)
-        solution = replace(solution, mu_limits=market.limits.shared(solution.mu_limits))
-        optimum, point = at_optimum(market, solution, factors)
-        free = freedom(optimum.program, point)
-    columns = result_columns(optimum, solution)
-    found = residuals(market, solution, columns["buses"]["lmp_p"])
+    if np.abs(change := duals.to_corner()).max(initial=0) > 1e-9:
+        optimum.store(PrimalDual(found.x, found.y + change), point)
+        duals = optimal_duals(optimum.program, found := optimum.primal_dual(point))
+    lmp = optimum.prices(found.y) + 0.0
+    missed = residuals(market.form, point, lmp)
     for name, most in TOLERANCE.items():
-        if not found[name] <= most:
-            raise NoOptimum(f"the solver's answer misses {name} by {found[name]:.1e}")
-    columns["buses"]["unique_p"] = unique_prices(optimum, free)
-    return Cleared(solution, optimum, point, free, columns, found)
+        if not missed[name] <= most:
+            raise NoOptimum(f"the solver's answer misses {name} by {missed[name]:.1e}")
+    outcome = market.outcome(point)
+    buses = outcome.columns["buses"]
+    buses.update(price_parts(optimum, found.y, lmp, buses["load_mw"]))
+    buses.update(lmp_p=lmp, unique_p=unique_prices(optimum, duals))
+    outcome.columns["buses"] = {name: buses[name] for name in _BUS_COLUMNS} | buses
+    return Cleared(market, point, optimum, duals, outcome, missed)
 
 
 def _result(study: Study, cleared: Cleared) -> Result:
-    columns = cleared.columns
-    order = ("load_mw", "lmp_p", "va_deg", "unique_p", "energy", "loss", "congestion")
-    tables = {
-        "buses": result_tables.bus_table(study, **{name: columns["buses"][name] for name in order}),
-        **result_tables.generator_tables(study, **columns["generators"]),
-        "branches": result_tables.branch_table(study, **columns["branches"]),
-        "bids": result_tables.bid_table(study, **columns["bids"]),
-    }
-    summary = {
-        "status": "optimal",
-        "model": "dc",
-        **result_tables.market_totals(study, columns),
-        "residuals": cleared.residuals,
-        "notes": _notes(study, cleared),
-    }
-    return Result(summary, tables, study.inputs)
-
-
-def _notes(study: Study, cleared: Cleared) -> list[str]:
-    notes, limits, optimum = [], cleared.optimum.market.limits, cleared.optimum
-    hours, buses = np.nonzero(~cleared.columns["buses"]["unique_p"])
+    outcome, notes = cleared.outcome, []
+    hours, buses = np.nonzero(~outcome.columns["buses"]["unique_p"])
     if len(hours):
         numbers = study.network.buses.numbers[np.unique(buses)]
         notes.append(
@@ -132,28 +131,25 @@ def _notes(study: Study, cleared: Cleared) -> list[str]:
             f"{listing(np.unique(hours) + 1)}: lmp_p is one of several that clear the market. "
             "See unique_p in buses.csv."
         )
-    priced = optimum.limit[cleared.point.y[optimum.first_limit :] > 0]
-    tied = np.isin(limits.lead, priced) & (limits.share < 1)
-    if tied.any():
-        circuits = np.unique(study.network.branches.rows[limits.flow[tied]]) + 1
-        notes.append(
-            f"Branch {listing(circuits)}: parallel circuits that bind together. Only their joint "
-            "multiplier is determined, so each shows the price of one more MW on them together."
-        )
-    if study.generators.q_costs is not None:
-        notes.append("The DC model has no reactive power, so gencost's rows for Q are not used.")
-    return notes
+    summary = {
+        "status": "optimal",
+        "model": "dc",
+        **outcome.totals(),
+        "residuals": cleared.residuals,
+        "notes": notes + outcome.notes,
+    }
+    return Result(summary, outcome.result_tables(), study.inputs)
 
 
-def _without_solution(market: Market, reason: str) -> Result:
+def _without_solution(market: DcMarket, reason: str) -> Result:
     summary: dict[str, Any] = {"status": "failed", "model": "dc", "notes": []}
     try:
-        faults = diagnosis.diagnose(market)
+        message, faults = diagnose(market.form)
     except NoOptimum:
         summary["message"] = f"No solution was found, and no cause either ({reason})."
         return Result(summary, {}, market.study.inputs)
     if len(faults):
-        summary |= {"status": "infeasible", "message": diagnosis.message(faults)}
+        summary |= {"status": "infeasible", "message": message}
     else:
         summary["message"] = (
             f"Every limit can be met, but no optimum was found ({reason}). If units have infinite "

@@ -1,1 +1,1 @@
-"""One module for each physical or market element: its variables, rows, terms and prices."""
+"""One module for each element that any network takes: its variables, rows, costs and results."""

@@ -2,39 +2,40 @@
 
     P_t - P_(t-1) ≤ ramp_up·Δt        P_(t-1) - P_t ≤ ramp_down·Δt
 
-Each multiplier stands in the later hour t.
+They hold while the unit stays on. With q the output above its floor, and `room` the ramp less what
+the floor itself moves, that is
+
+    q_t - q_(t-1) ≤ room·free_t       q_(t-1) - q_t ≤ room·free_(t-1)
+
+since q is 0 wherever `free` is. Each multiplier stands in the later hour t.
 """
 
 import numpy as np
 
-from opf.elements.dispatch import Dispatch
-from opf.elements.market import Market, Outcome
-from opf.nlp.builder import Label
-from opf.nlp.problem import Point
+from opf.model import Market, Outcome, Point
 
 
 class Ramps:
-    def __init__(self, market: Market, dispatch: Dispatch) -> None:
-        self.market = market
-        study, model, units = market.study, market.model, market.study.units
-        self.sides = {}
-        for side, sign, rate in (
-            ("up", 1, units.ramp_up_mw_per_h),
-            ("down", -1, units.ramp_down_mw_per_h),
+    def __init__(self, market: Market) -> None:
+        study, dispatch, self.sides = market.study, market.dispatch, {}
+        up, down = study.units.ramp_up_mw_per_h, study.units.ramp_down_mw_per_h
+        units = self.units = np.flatnonzero(~np.isnan(np.fmin(up, down)))
+        if not len(units):
+            return
+        q, free = dispatch.above_floor[units], dispatch.free[units]
+        span_mw, first_mw = dispatch.span_mw[:, units], dispatch.initial_mw[None, units]
+        floor_rise_mw = np.diff(dispatch.floor_mw[:, units], axis=0, prepend=first_mw)
+        span_before_mw = np.vstack([np.where(np.isinf(span_mw[0]), np.inf, 0), span_mw[:-1]])
+        for side, sign, rate, is_free, most_mw in (
+            ("up", 1, up, free, span_mw),
+            ("down", -1, down, free.before(first=1), span_before_mw),
         ):
-            upper_mw = np.tile(rate * study.step_hours, (study.periods, 1))
-            upper_mw[0] += sign * units.initial_mw
-            hour, unit = np.nonzero(~np.isnan(upper_mw))
-            label = Label(f"ramp {side}", "gen", market.generator_numbers[unit], "MW", market.mva)
-            links = model.links(label, upper_mw[hour, unit] / market.mva)
-            model.link(links, hour, dispatch.p[unit], sign)
-            later = hour > 0
-            model.link(links[later], hour[later] - 1, dispatch.p[unit[later]], -sign)
-            if len(links):
-                self.sides[f"mu_ramp_{side}"] = hour, unit, links
+            room_mw = rate[units] * study.step_hours - sign * floor_rise_mw
+            excess = (q - q.before()) * sign - is_free * np.nan_to_num(room_mw)
+            label = market.units(f"ramp {side}", units, least=0)
+            can_bind = room_mw < most_mw
+            self.sides[side] = market.model.at_most(label, excess, np.where(can_bind, 0, np.inf))
 
     def report(self, point: Point, outcome: Outcome) -> None:
-        for column, (hour, unit, links) in self.sides.items():
-            price = np.zeros(self.market.study.generators.p_max_mw.shape)
-            price[hour, unit] = self.market.price * point.y_links[links]
-            outcome.add("generators", column, price)
+        for side, rows in self.sides.items():
+            outcome.add("generators", f"mu_ramp_{side}", rows.price(point), self.units)

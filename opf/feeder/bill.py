@@ -16,7 +16,7 @@ import numpy as np
 
 from cases.arrays import Floats
 from cases.study.feeder.study import FeederStudy, Tariff
-from opf.feeder.schedule import Schedule
+from opf.feeder.schedule import DeviceSchedule
 
 SIDES = ("up", "down")
 SIDE_SIGN = (1.0, -1.0)
@@ -44,7 +44,7 @@ def reserve_usage_kw(study: FeederStudy, tariff: Tariff, draw_kw: Floats) -> Flo
     return excess.mean(axis=2) if study.metering.reserve_basis == "energy" else excess.max(axis=2)
 
 
-def bill(schedule: Schedule, tariff: Tariff) -> dict[str, Charge]:
+def bill(schedule: DeviceSchedule, tariff: Tariff) -> dict[str, Charge]:
     study = schedule.study
     metering, feeder = study.metering, study.feeder
 
@@ -72,5 +72,5 @@ def bill(schedule: Schedule, tariff: Tariff) -> dict[str, Charge]:
     return charges
 
 
-def total_cost(schedule: Schedule, tariff: Tariff) -> float:
+def total_cost(schedule: DeviceSchedule, tariff: Tariff) -> float:
     return float(sum(charge.cost.sum() for charge in bill(schedule, tariff).values()))

@@ -13,7 +13,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from cases.study.feeder.study import FeederStudy
-from opf.feeder.schedule import Schedule
+from opf.feeder.schedule import DeviceSchedule
 from opf.feeder.sections import Pool
 
 Terms = list[tuple[float, Any]]
@@ -68,7 +68,7 @@ class Flexibility:
         elif pool.window and pool.efficiency == 1:
             self.free += [(1.0, kw) for *_, kw in actions]
 
-    def schedule(self) -> Schedule:
+    def schedule(self) -> DeviceSchedule:
         """The solved pools, shared out among their members."""
         flexible_kw = self.study.flexible_kw
         shed_kw = np.zeros_like(flexible_kw)
@@ -86,4 +86,4 @@ class Flexibility:
                 moved_kw.append(member_kw[member, move])
             else:
                 shed_kw[own] = member_kw
-        return Schedule(self.study, shed_kw, np.vstack(moves), np.concatenate(moved_kw))
+        return DeviceSchedule(self.study, shed_kw, np.vstack(moves), np.concatenate(moved_kw))

@@ -8,7 +8,7 @@ can jump, so a step that leaves a known bracket is replaced by bisection.
 from cases.errors import InputError
 from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.solve import Solution, solve_scheme
-from opf.feeder.solver import Solver
+from opf.solving.pyomo import Solver
 
 MOST_STEPS = 40
 TOLERANCE = 1e-8  # of the target, or of 1 if that is more

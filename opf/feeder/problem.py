@@ -1,7 +1,7 @@
 """The scheduling problem as the sum of its parts.
 
 minimise    the substation's charges + the cost of what is shed or moved
-subject to  each device's flexibility, nodal balances, and the watched lines' limits
+subject to  each device's flexibility, nodal balances, and the monitored lines' limits
 """
 
 from typing import Any
@@ -16,13 +16,13 @@ from opf.feeder.flexibility import Flexibility, linear
 from opf.feeder.sections import sections
 
 
-class Problem:
+class FeederProblem:
     """With no tariff, it is the elastic problem: the least total overload, whatever the cost."""
 
-    def __init__(self, study: FeederStudy, tariff: Tariff | None, watched: Bools) -> None:
+    def __init__(self, study: FeederStudy, tariff: Tariff | None, monitored: Bools) -> None:
         self.model = model = pyo.ConcreteModel()
         model.devices, model.network, model.tariff = pyo.Block(), pyo.Block(), pyo.Block()
-        parts, limit_kw = sections(study, watched), study.feeder.network.limit_kw
+        parts, limit_kw = sections(study, monitored), study.feeder.network.limit_kw
         self.flexibility = Flexibility(model.devices, study, parts.pools)
         balance = Balance(model.network, parts, self.flexibility, limit_kw, elastic=tariff is None)
         self.binaries: list[Any] = []

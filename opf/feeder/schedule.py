@@ -13,7 +13,7 @@ from cases.study.feeder.study import FeederStudy
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class DeviceSchedule:
     study: FeederStudy
     shed_kw: Floats  # (device, interval): reduced, removed or unused
     moves: Ints = field(default_factory=lambda: np.zeros((0, 3), np.int64))  # device, from, to
@@ -52,10 +52,10 @@ class Schedule:
         return total
 
 
-def joined(study: FeederStudy, periods: list[Schedule]) -> Schedule:
+def joined(study: FeederStudy, periods: list[DeviceSchedule]) -> DeviceSchedule:
     """The schedules of consecutive periods, as one."""
     count = study.metering.period_intervals
-    return Schedule(
+    return DeviceSchedule(
         study,
         np.hstack([part.shed_kw for part in periods]),
         np.vstack([part.moves + np.array([0, 1, 1]) * h * count for h, part in enumerate(periods)]),

@@ -6,7 +6,7 @@ import numpy as np
 
 from cases.arrays import Bools
 from cases.study.feeder.study import FeederStudy
-from opf.feeder.schedule import Schedule
+from opf.feeder.schedule import DeviceSchedule
 from opf.feeder.sections import flow_range_kw
 
 HEAVY_LOADING = 0.9
@@ -37,8 +37,8 @@ def limits_that_can_bind(study: FeederStudy) -> Bools:
     return can_bind
 
 
-def widened(watched: Bools, schedule: Schedule, overloaded: Bools, rounds: int) -> Bools:
-    """The conductors to watch next, given that `schedule` overloads some that were not watched.
+def widened(monitored: Bools, schedule: DeviceSchedule, overloaded: Bools, rounds: int) -> Bools:
+    """The conductors to monitor next, given that `schedule` overloads some that were not monitored.
 
     Equally cheap schedules differ in where moved load piles up, so each round could find a few
     more overloads at the price of a whole solve. Heavily loaded conductors are therefore added
@@ -47,5 +47,5 @@ def widened(watched: Bools, schedule: Schedule, overloaded: Bools, rounds: int) 
     study = schedule.study
     flows_kw = np.hstack([schedule.flow_kw, study.feeder.carried @ study.baseline_kw])
     heavy = np.abs(flows_kw).max(axis=1) > HEAVY_LOADING * study.feeder.network.limit_kw
-    wider = watched | (limits_that_can_bind(study) & (heavy | (rounds >= LAZY_ROUNDS)))
-    return watched | overloaded if np.array_equal(wider, watched) else wider
+    wider = monitored | (limits_that_can_bind(study) & (heavy | (rounds >= LAZY_ROUNDS)))
+    return monitored | overloaded if np.array_equal(wider, monitored) else wider

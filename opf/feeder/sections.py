@@ -1,6 +1,6 @@
 """The feeder as the model sees it: sections, and pools of like devices.
 
-Only *watched* conductors have their limits in the model. Buses that unwatched conductors join
+Only *monitored* conductors have their limits in the model. Buses that unmonitored conductors join
 are one *section*, since power moves freely among them. Devices that have the same terms and
 draw on the same sections in the same shares are one *pool*. Their constraints differ only in
 the right-hand side, so a pool's schedule, shared out in proportion to each member's flexible
@@ -38,9 +38,9 @@ class Sections:
     pools: list[Pool]
 
 
-def sections(study: FeederStudy, watched: Bools) -> Sections:
+def sections(study: FeederStudy, monitored: Bools) -> Sections:
     network = study.feeder.network
-    heads = watched | (network.parent < 0)
+    heads = monitored | (network.parent < 0)
     section = np.cumsum(heads) - 1
     for conductor in np.flatnonzero(~heads):
         section[conductor] = section[network.parent[conductor]]

@@ -9,10 +9,10 @@ from pyomo.common.gc_manager import PauseGC
 from cases.arrays import Bools
 from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.bill import reserve_usage_kw, total_cost
-from opf.feeder.problem import Problem
-from opf.feeder.schedule import Schedule, joined
+from opf.feeder.problem import FeederProblem
+from opf.feeder.schedule import DeviceSchedule, joined
 from opf.feeder.screening import limits_that_can_bind, widened
-from opf.feeder.solver import Solver
+from opf.solving.pyomo import Solver
 
 OVERLOAD_KW = 1e-6
 BILL_TOLERANCE = 1e-7  # of the objective, or of 1 if that is more
@@ -24,11 +24,11 @@ class Solution:
 
     status: str
     tariff: Tariff
-    schedule: Schedule | None = None
+    schedule: DeviceSchedule | None = None
     objective: float = np.nan
     binaries: int = 0
     rounds: int = 1
-    watched: int = 0  # conductors whose limits were in the model
+    monitored: int = 0  # conductors whose limits were in the model
     reason: str = ""  # why it failed
 
     @property
@@ -75,37 +75,37 @@ def _real_time(study: FeederStudy, tariff: Tariff, solver: Solver) -> Solution:
         objective=sum(part.objective for part in parts),
         binaries=sum(part.binaries for part in parts),
         rounds=sum(part.rounds for part in parts),
-        watched=max(part.watched for part in parts),
+        monitored=max(part.monitored for part in parts),
     )
 
 
-def _horizon(study: FeederStudy, tariff: Tariff, solver: Solver, watched: Bools) -> Solution:
-    """Solve, sweep for overloads, watch those conductors too, and repeat until there are none."""
+def _horizon(study: FeederStudy, tariff: Tariff, solver: Solver, monitored: Bools) -> Solution:
+    """Solve, sweep for overloads, monitor those conductors too, and repeat until there are none."""
     elastic, rounds = False, 0
     while True:
         rounds += 1
         with PauseGC():  # a large model is many objects and no garbage
-            problem = Problem(study, None if elastic else tariff, watched)
+            problem = FeederProblem(study, None if elastic else tariff, monitored)
             status, objective = _optimise(problem, solver)
-        if status == "infeasible" and watched.any() and not elastic:
+        if status == "infeasible" and monitored.any() and not elastic:
             elastic = True
             continue
         if status in ("infeasible", "failed"):
             return Solution("failed", tariff, reason="the solver stopped without a schedule")
         schedule = problem.flexibility.schedule()
         overloaded = schedule.overload_kw.max(axis=1) > OVERLOAD_KW
-        if (overloaded & ~watched).any():
-            watched = widened(watched, schedule, overloaded, rounds)
+        if (overloaded & ~monitored).any():
+            monitored = widened(monitored, schedule, overloaded, rounds)
         elif overloaded.any() != elastic or (elastic and status != "optimal"):
             return Solution("failed", tariff, reason="the solver could not settle the line limits")
         elif elastic:
             return Solution("infeasible", tariff, schedule, rounds=rounds)
         else:
-            size = len(problem.binaries), rounds, int(watched.sum())
+            size = len(problem.binaries), rounds, int(monitored.sum())
             return Solution(status, tariff, schedule, objective, *size)
 
 
-def _optimise(problem: Problem, solver: Solver) -> tuple[str, float]:
+def _optimise(problem: FeederProblem, solver: Solver) -> tuple[str, float]:
     session = solver.session()
     status = session.solve(problem.model)
     if status in ("infeasible", "failed"):

@@ -5,8 +5,8 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from cases.arrays import Bools, Floats
-from opf.nlp.problem import Point, Problem
-from opf.nlp.stack import Stack
+from opf.model import Point, Problem
+from opf.solving.stack import Stack
 
 # Hours are checked this many variables at a time, so that a long horizon needs no more memory.
 _CHUNK_VARIABLES = 200_000
@@ -35,24 +35,25 @@ def multiplier_level(y: Floats) -> float:
 
 
 def residuals(problem: Problem, point: Point) -> Residuals:
-    """For the rows and links that `problem` enforces."""
-    links = problem.links
-    y_links = point.y_links[links.active]
-    from_links = np.zeros(point.x.shape)
-    pull = links.weight * (links.active * point.y_links)[links.row]
-    np.add.at(from_links, (links.hour, links.column), pull)
-    unlinked = problem.linking(np.zeros(len(links.upper), dtype=bool))
+    """For the rows that `problem` enforces."""
+    coupling = problem.coupling
+    y_coupling = point.y_coupling[coupling.active]
+    from_coupling = np.zeros(point.x.shape)
+    pull = coupling.weight * (coupling.active * point.y_coupling)[coupling.row]
+    np.add.at(from_coupling, (coupling.hour, coupling.column), pull)
+    uncoupled = problem.coupled_by(np.zeros(len(coupling.bound), dtype=bool))
     level = max(multiplier_level(y) for y in point.y[:, problem.is_equality])
-    worst = [_inequalities(links.excess(point.x)[links.active], y_links)]
+    missed, is_limit = coupling.violation(point.x)[coupling.active], ~coupling.is_equality
+    worst = [_inequalities(missed, y_coupling * is_limit[coupling.active])]
     size = max(1, _CHUNK_VARIABLES // problem.variables)
     for first in range(0, problem.hours, size):
         hours = np.arange(first, min(first + size, problem.hours))
-        stack, part = Stack(unlinked.during(hours)), point.during(hours)
+        stack, part = Stack(uncoupled.during(hours)), point.during(hours)
         x, y, equal = part.x.ravel(), stack.multipliers(part), stack.is_equality
         at = stack.evaluate(x)
         rows, columns = stack.jacobian_places
         dual: Floats = at.gradient + np.bincount(columns, at.jacobian * y[rows], len(x))
-        dual = dual + (from_links[hours] - part.z_lower + part.z_upper).ravel()
+        dual = dual + (from_coupling[hours] - part.z_lower + part.z_upper).ravel()
         worst += [
             (np.abs(at.excess[equal]).max(), np.abs(dual).max(), 0.0),
             _inequalities(at.excess[~equal], y[~equal]),
@@ -69,7 +70,7 @@ def _inequalities(excess: Floats, multiplier: Floats) -> tuple[float, float, flo
 
 
 def row_excess(problem: Problem, x: Floats) -> Floats:
-    """Each row's greatest value less bound, over the hours. `problem` must watch every row."""
+    """Each row's greatest value less bound, over the hours. `problem` must monitor every row."""
     return Stack(problem).row_excess(x).max(axis=0)
 
 

@@ -1,4 +1,4 @@
-"""The elastic problem: let every row and link give way at a cost, and minimise that cost.
+"""The elastic problem: let the rows give way at a cost, and minimise that cost.
 
 Its optimum is zero where the problem is feasible. Otherwise its slacks say where the problem
 fails, and its multipliers say which limits are in the way.
@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
-from opf.nlp.problem import Links, Point, Problem
-from opf.nlp.terms import OBJECTIVE, Linear, Term
+from opf.model import Point, Problem
+from opf.model.problem import Coupling
+from opf.model.terms import OBJECTIVE, Linear, Term
 
 # An equality gives way first, so that a shortage shows as power that is missing at a bus.
 _EQUALITY_COST, _LIMIT_COST = 1.0, 10.0
@@ -25,21 +26,22 @@ class Violation:
     """The original variables, with the elastic problem's multipliers."""
     rows: Floats
     """(hour, row) value less bound, where it had to give way."""
-    links: Floats
+    coupling: Floats
 
     @property
     def is_real(self) -> bool:
-        return bool(max(np.abs(self.rows).max(), self.links.max(initial=0)) > NEGLIGIBLE)
+        return bool(np.abs(np.append(self.rows, self.coupling)).max() > NEGLIGIBLE)
 
 
 class Elastic:
     def __init__(self, original: Problem) -> None:
         self._original = original
         hours, first = original.hours, original.variables
-        equalities = np.flatnonzero(original.is_equality)
-        self._rows = np.r_[original.rows, equalities]
-        self._sign = np.repeat([-1.0, 1.0], [len(original.rows), len(equalities)])
-        links, slots = self._with_slacks(original.links, first + len(self._rows))
+        above = np.flatnonzero(original.monitored & ~original.is_firm)
+        below = np.flatnonzero(original.is_equality & ~original.is_firm)
+        self._rows = np.r_[above, below]
+        self._sign = np.repeat([-1.0, 1.0], [len(above), len(below)])
+        coupling, slots = self._with_slacks(original.coupling, first + len(self._rows))
 
         count = len(self._rows) + slots
         columns = first + np.arange(count)
@@ -61,7 +63,7 @@ class Elastic:
             x_lower=widened(original.x_lower, 0),
             x_upper=widened(original.x_upper, np.inf),
             starts={name: widened(start, 0.01) for name, start in original.starts.items()},
-            links=links,
+            coupling=coupling,
             _shared={},
         )
 
@@ -72,21 +74,25 @@ class Elastic:
         own = replace(
             point, x=point.x[:, :n], z_lower=point.z_lower[:, :n], z_upper=point.z_upper[:, :n]
         )
-        links = original.links
-        return Violation(own, rows, links.active * np.maximum(links.excess(own.x), 0))
+        coupling = original.coupling
+        broken = coupling.active & (coupling.violation(own.x) > 0)
+        return Violation(own, rows, broken * coupling.excess(own.x))
 
     @staticmethod
-    def _with_slacks(links: Links, first: int) -> tuple[Links, int]:
-        """Each active link takes a slack from its last hour. Returns how many an hour needs."""
-        active = np.flatnonzero(links.active)
-        hour = links.last_hours()[active]
+    def _with_slacks(coupling: Coupling, first: int) -> tuple[Coupling, int]:
+        """Each active row takes its slacks from its last hour. Returns how many an hour needs."""
+        above, below = map(
+            np.flatnonzero, (coupling.active, coupling.active & coupling.is_equality)
+        )
+        rows = np.r_[above, below]
+        hour = coupling.last_hours()[rows]
         slot = pd.Series(hour).groupby(hour).cumcount().to_numpy()
         widened = replace(
-            links,
-            row=np.r_[links.row, active],
-            hour=np.r_[links.hour, hour],
-            column=np.r_[links.column, first + slot],
-            weight=np.r_[links.weight, np.full(len(active), -1.0)],
+            coupling,
+            row=np.r_[coupling.row, rows],
+            hour=np.r_[coupling.hour, hour],
+            column=np.r_[coupling.column, first + slot],
+            weight=np.r_[coupling.weight, np.repeat([-1.0, 1.0], [len(above), len(below)])],
         )
         return widened, int(slot.max(initial=-1)) + 1
 

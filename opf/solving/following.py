@@ -13,16 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cases.arrays import Bools, Floats
-from opf.nlp.problem import Point
-from opf.nlp.stack import Evaluation, Stack
+from opf.model import Point
 from opf.solving.certificate import TOLERANCE, multiplier_level
 from opf.solving.kkt import Kkt
+from opf.solving.stack import Evaluation, Stack
 
 # Errors are shares of what the certificate allows.
 _AIM, _ENOUGH, _ROUGH = 1e-2, 0.5, 3e3
 _MOST_STEPS = 300
 _FLAT = 1e-5  # curvature that counts as none
-_JOG = 3e-2
+_PERTURBATION = 3e-2
 _LAST_BARRIER = 1e-11
 _FIXED = 1e30  # on the diagonal, it holds a variable still
 _HUGE = 1e4  # a price that would double with 10 kW more load
@@ -58,7 +58,7 @@ class _Step(NamedTuple):
         return 1 / -(self.ds / s).min(initial=-1), 1 / -(self.dz / z).min(initial=-1)
 
 
-class Path:
+class Iterate:
     """The interior-point iterate of one problem."""
 
     def __init__(self, stack: Stack, kkt: Kkt, start: Point) -> None:
@@ -85,7 +85,7 @@ class Path:
     def follow(self, pace: Pace, stop: Event, provisional: bool = False) -> Point | None:
         """The neighbouring minimum, or None if it was not reached.
 
-        A `provisional` problem is solved again if one of its links binds. Once that is plain, a
+        A `provisional` problem is solved again if one of its budgets binds. Once that is plain, a
         rough point is returned, since it will only be a start.
         """
         try:
@@ -148,7 +148,7 @@ class Path:
                 lowest, stalled = self.at.objective - 1e-8 * abs(self.at.objective), 0
             if stalled > (pace.patience if self.error > _ENOUGH else 2):
                 break
-            if provisional and self.error < _ROUGH and self._link_binds():
+            if provisional and self.error < _ROUGH and self._budget_binds():
                 return self._point()
             self._step(pace)
         if not self.error <= _ENOUGH:
@@ -162,17 +162,17 @@ class Path:
             self._factor(self._stiffness(), _FLAT)
         return self.kkt.is_minimum()
 
-    def jogged(self) -> Point:
+    def perturbed(self) -> Point:
         """This point, moved a little at random, so that a solver can slide off a saddle."""
         point = self._point()
-        return replace(point, x=point.x + _JOG * _noise(self.n).reshape(point.x.shape))
+        return replace(point, x=point.x + _PERTURBATION * _noise(self.n).reshape(point.x.shape))
 
     def _stiffness(self) -> Floats:
         return np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14)
 
-    def _link_binds(self) -> bool:
-        links = slice(len(self.s) - self.stack.problem.links.active.sum(), None)
-        return bool((self.z[links] > np.maximum(100 * self.s[links], 1e-2)).any())
+    def _budget_binds(self) -> bool:
+        budgets = slice(len(self.s) - self.stack.problem.coupling.active.sum(), None)
+        return bool((self.z[budgets] > np.maximum(100 * self.s[budgets], 1e-2)).any())
 
     def _evaluate(self) -> None:
         self.at: Evaluation = self.stack.evaluate(self.x)
@@ -241,8 +241,8 @@ class Path:
             self._damping = max(self._damping, 1e-4)
             self._factor(stiffness, self._damping)
             if self.kkt.is_minimum():
-                # Identical units share equally even where that is a saddle, until they are jogged.
-                self.dual += _JOG * self._damping * _noise(self.n)
+                # Identical units share equally even where that is a saddle, unless perturbed.
+                self.dual += _PERTURBATION * self._damping * _noise(self.n)
                 return
             self._damping *= 8
             if self._damping > 1e8:

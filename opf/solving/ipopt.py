@@ -14,8 +14,8 @@ from threadpoolctl import ThreadpoolController
 
 from cases.arrays import Floats
 from cases.errors import InputError
-from opf.nlp.problem import Point
-from opf.nlp.stack import Evaluation, Stack
+from opf.model import Point
+from opf.solving.stack import Evaluation, Stack
 
 try:
     import cyipopt

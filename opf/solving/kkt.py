@@ -9,7 +9,7 @@ import qdldl
 from scipy.sparse import csc_array, csc_matrix
 
 from cases.arrays import Floats
-from opf.nlp.stack import Stack
+from opf.solving.stack import Stack
 
 # LDLᵀ without pivoting needs both diagonal blocks away from zero, and the more so where the
 # Jacobian is large: (least value, share of the row's or column's squared norm). The floors bend

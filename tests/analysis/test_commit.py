@@ -198,7 +198,7 @@ def test_another_solver_gives_the_same_answer():
 
 
 def test_ctrl_c_keeps_the_best_certified_schedule(monkeypatch):
-    from dcuc.commitment import models
+    from dcuc.commitment import sequence as models
 
     def guess_then_interrupt(*arguments, guess=models.guess_prices):
         guess(*arguments)

@@ -8,7 +8,7 @@ from cases.study.discos import read_discos
 from dcuc.equilibrium import Game
 from dcuc.market import DcNetwork
 from dcuc.market.clearing import solve_market
-from dcuc.programs.program import NoOptimum
+from dcuc.solving import NoOptimum
 from tests.dcuc.random_markets import case_of, offer, random_market
 
 

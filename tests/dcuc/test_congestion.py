@@ -9,9 +9,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import analysis
+from analysis.congestion.tables import explain_dc
 from benchmarks.day import pglib
 from cases.study import load_study
-from dcuc.congestion import PARTS, explain_dc
+from dcuc.congestion import PARTS
 from dcuc.market import clear_dc
 from tests.dcuc.random_markets import case_of, offer, random_market
 

@@ -18,8 +18,8 @@ from benchmarks.day import day_tables, pglib
 from cases.errors import InputError
 from cases.study import load_study
 from dcuc.market import DcNetwork, clear_dc
-from dcuc.market.model import Market
-from dcuc.market.nodal import solve_nodal
+from dcuc.market.lossless import solve_by_angles
+from dcuc.market.model import DcMarket
 from tests.dcuc.random_markets import case_of, offer, random_case, random_market
 
 seeded = settings(derandomize=True, deadline=None, max_examples=40)
@@ -83,11 +83,8 @@ def test_random_markets_pass_the_check(seed, round_numbers, losses):
 
 
 def plain_objective(study):
-    market = Market(study)
-    x, blocks = solve_nodal(market, lambda *_: None).x, market.blocks
-    p_mw, bid_mw = np.hsplit(blocks.by_owner(x), [len(study.generators)])
-    costs = study.generators.costs.value(p_mw).sum() - study.bids.benefit(-bid_mw).sum()
-    return study.step_hours * costs
+    market = DcMarket(study)
+    return market.outcome(solve_by_angles(market.form, lambda *_: None)).totals()["objective"]
 
 
 @pytest.mark.parametrize("bids", [False, True])

@@ -10,8 +10,8 @@ from scipy.sparse import coo_array
 
 from analysis import clear
 from cases import load_study
-from opf.nlp.stack import Stack
-from opf.welfare import welfare_problem
+from opf.ac.model import AcMarket
+from opf.solving.stack import Stack
 from tests.networks import TIGHT, nine_buses, piecewise, polynomial, random_study
 
 PARTS = ["energy", "loss", "congestion", "voltage"]
@@ -29,7 +29,7 @@ def test_first_and_second_derivatives(seed, flow_limit):
     mpc["gencost"] = np.array([*curves, polynomial(0, 0, 0, 0.1, 1, 3)])
     mpc |= {"flow_limit": flow_limit, "branch_extra": rng.uniform(0, 0.01, (9, 5))}
     study = load_study(**given_study | {"reactive_cost": 0.1, "circle": True})
-    stack = Stack(welfare_problem(study).problem)
+    stack = Stack(AcMarket(study).problem)
     n, m = len(stack.x_lower), len(stack.is_equality)
     x, y, h = (
         stack.problem.starts["flat"].ravel() + rng.normal(0, 0.05, n),

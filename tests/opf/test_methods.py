@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from analysis import check, clear
 from benchmarks.day import day_tables, pglib
 from cases import InputError, load_study
-from opf.market import Chain, clear_ac
-from opf.solving import following, ladder
+from opf.ac.clearing import Chain, clear_ac
+from opf.solving import fallback, following
 from tests.networks import branch, bus, case, gen, nine_buses, polynomial, random_study
 
 
@@ -49,15 +49,15 @@ def test_the_answer_does_not_depend_on_the_threads():
 
 def test_ipopt_takes_over_what_cannot_be_followed(monkeypatch):
     plain = clear("ieee30-prds", method="stacked")
-    monkeypatch.setattr(following.Path, "follow", lambda *arguments: None)
+    monkeypatch.setattr(following.Iterate, "follow", lambda *arguments: None)
     result = clear("ieee30-prds")
     assert_same_market(result, plain)
     assert result.summary["solver"]["hours_by_ipopt"] == list(range(1, 25))
 
 
-def test_a_stalled_solve_climbs_the_ladder_and_says_so(monkeypatch):
+def test_a_stalled_solve_falls_back_and_says_so(monkeypatch):
     stalls = ("adaptive barrier", "smooth", {"max_iter": 1})
-    monkeypatch.setattr(ladder, "COLD_RUNGS", (stalls, *ladder.COLD_RUNGS[1:]))
+    monkeypatch.setattr(fallback, "COLD_STARTS", (stalls, *fallback.COLD_STARTS[1:]))
     result = clear("case9", method="stacked")
     assert result.objective == pytest.approx(5296.686206)
     assert "Maximum number of iterations" in result.summary["solver"]["retries"][0]["failed"][0]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cases.formats.matlab.scanner import Scanner
-from cases.formats.matlab.syntax import Fault, Node, Program
+from cases.formats.matlab.syntax import Fault, Node, Script
 from cases.limits import MAX_NESTING
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*+")
@@ -40,7 +40,7 @@ class Parser(Scanner):
     depth = 0
     loops = 0
 
-    def program(self) -> Program:
+    def program(self) -> Script:
         outputs = self._signature() if self._next_word() == "function" else []
         statements = self._block()
         if outputs and self._next_word() in ("end", "endfunction"):
@@ -49,7 +49,7 @@ class Parser(Scanner):
             raise Fault(f"a second function {OUTSIDE}", self.at)
         if self.peek():
             raise self.unexpected("the end of the file")
-        return Program(outputs, statements)
+        return Script(outputs, statements)
 
     @contextmanager
     def _nested(self) -> Iterator[None]:

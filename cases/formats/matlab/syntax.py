@@ -30,7 +30,7 @@ class Node(NamedTuple):
     parts: tuple[Any, ...] = ()
 
 
-class Program(NamedTuple):
+class Script(NamedTuple):
     outputs: list[str]
     statements: list[Node]
 

@@ -21,7 +21,7 @@ _ZONES = (
 
 
 @dataclass(frozen=True)
-class Clock:
+class WallClock:
     """Each row's time as it is written, in seconds."""
 
     midnight: Ints
@@ -39,7 +39,7 @@ class Clock:
 
 @dataclass(frozen=True)
 class Ordering:
-    clock: Clock
+    clock: WallClock
     order: Ints
     """The rows, in period order. The other arrays follow it."""
     step: int | None
@@ -60,7 +60,7 @@ class Uneven(Exception):
         self.row, self.before, self.seconds, self.step = row, before, seconds, step
 
 
-def in_order(clock: Clock, rows: Ints) -> Ordering:
+def in_order(clock: WallClock, rows: Ints) -> Ordering:
     """These rows in order, by the reading of the clock that leaves the fewest periods missing."""
     wall = clock.midnight + clock.since_midnight
     if wall[rows[0]] > wall[rows[-1]]:
@@ -111,7 +111,7 @@ def _commonest_step(seconds: Ints) -> int | None:
     return int(lengths[np.argmax(counts)]) if len(lengths) else None
 
 
-def _are_ends(clock: Clock, rows: Ints, step: int) -> bool:
+def _are_ends(clock: WallClock, rows: Ints, step: int) -> bool:
     """Unless it is stated: whether the times run from one step after midnight up to midnight."""
     if clock.ends is not None or step >= DAY:
         return bool(clock.ends) and step < DAY
@@ -121,7 +121,9 @@ def _are_ends(clock: Clock, rows: Ints, step: int) -> bool:
     return bool(whole_days or (written.max() == DAY and written.min() > 0))
 
 
-def _readings(clock: Clock, start: Ints, midnight: Ints, step: int) -> Iterator[tuple[Ints, bool]]:
+def _readings(
+    clock: WallClock, start: Ints, midnight: Ints, step: int
+) -> Iterator[tuple[Ints, bool]]:
     """Each period's start as an instant, and whether that takes a change of the clocks."""
     yield start, False
     if not clock.is_dated or clock.utc_offset is not None or step > HOUR:

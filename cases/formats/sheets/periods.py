@@ -9,7 +9,7 @@ import pandas as pd
 
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError, listing
-from cases.formats.sheets.clock import DAY, HOUR, Clock, Ordering, Uneven, in_order
+from cases.formats.sheets.clock import DAY, HOUR, Ordering, Uneven, WallClock, in_order
 from cases.formats.sheets.columns import Columns
 from cases.formats.sheets.grid import quoted
 from cases.formats.sheets.time_columns import Stamps, TimeColumns, says
@@ -42,7 +42,7 @@ class _Source:
     """One way to tell the time: its columns, and a clock for each reading of its dates."""
 
     columns: tuple[str, ...]
-    clocks: list[Clock]
+    clocks: list[WallClock]
     step_is_known: bool = True
     first: int | None = None
 
@@ -112,7 +112,7 @@ def _stamped(date: Stamps, time: Stamps) -> _Source:
     ends = False if time.step else _ends(time.name)
     seconds = time.since_midnight + DAY * _closes_its_day(date, time.since_midnight / HOUR)
     clocks = [
-        Clock(midnight, seconds, time.utc_offset, time.step, ends, False, date.is_dated)
+        WallClock(midnight, seconds, time.utc_offset, time.step, ends, False, date.is_dated)
         for midnight in date.midnights
     ]
     return _Source(tuple(dict.fromkeys((date.name, time.name))), clocks)
@@ -125,7 +125,7 @@ def _on_local_dates(date: Stamps, utc: Stamps) -> Iterator[_Source]:
     for local, midnight in product(date.midnights, utc.midnights):
         seconds = midnight + utc.since_midnight - local
         if seconds.min() >= -14 * HOUR and seconds.max() <= DAY + 12 * HOUR:
-            clocks.append(Clock(local, seconds, offset, utc.step, ends and not utc.step, True))
+            clocks.append(WallClock(local, seconds, offset, utc.step, ends and not utc.step, True))
     if clocks:
         yield _Source((date.name, utc.name), clocks)
 
@@ -165,7 +165,9 @@ def _counted(date: Stamps, name: str, numbers: Ints, stated: int | None) -> Iter
         step = HOUR
     if step or (len(lengths) == 1 and whole < 24 and name != date.name):
         clocks = [
-            Clock(midnight, count * (step or HOUR), None, step or HOUR, False, True, date.is_dated)
+            WallClock(
+                midnight, count * (step or HOUR), None, step or HOUR, False, True, date.is_dated
+            )
             for midnight in date.midnights
         ]
         yield _Source(tuple(dict.fromkeys((date.name, name))), clocks, step is not None, first)

@@ -13,7 +13,7 @@ from opf.feeder import charges
 from opf.feeder.bill import reserve_usage_kw, total_cost
 from opf.feeder.sections import flow_range_kw, sections
 from opf.feeder.solve import solve_scheme
-from opf.feeder.solver import Solver
+from opf.solving.pyomo import Solver
 from tests.opf.feeder.random_feeders import random_study, reference_optimum
 
 BASES = ["energy", "capacity"]

@@ -1,0 +1,92 @@
+"""Dual selection: the prices to report for a schedule, and how far each could be moved.
+
+Of the pricing LP's optimal duals, take a non-negative one, or else the one that is least negative.
+A price is never clipped.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Bools, Floats
+from cases.clock import Clock
+from dcuc.commitment.model import Schedule
+from dcuc.commitment.pricing import Prices, PricingLp
+from dcuc.solving import Highs, PrimalDual, Program
+from dcuc.solving.duals import greatest, independent_parts, optimal_duals
+from opf.model.tolerances import ZERO_PRICE
+
+
+@dataclass(frozen=True)
+class PriceSet:
+    """Every optimal price vector is  prices.lmp + slopes·z  for some z with  signs·z ≤ room."""
+
+    prices: Prices
+    slopes: sparse.csr_array
+    signs: sparse.csr_array
+    room: Floats
+
+    def nonnegative(self) -> "PriceSet":
+        moving = np.flatnonzero(np.diff(self.slopes.indptr))
+        signs = sparse.vstack([self.signs, -self.slopes[moving]], format="csr")
+        room = np.r_[self.room, np.maximum(self.prices.lmp.ravel()[moving], 0)]
+        return replace(self, signs=signs, room=room)
+
+    @property
+    def unique(self) -> Bools:
+        """(period, bus)."""
+        return (np.diff(self.slopes.indptr) == 0).reshape(self.prices.lmp.shape)
+
+    def ranges(self, clock: Clock) -> tuple[Floats, Floats]:
+        """Each price's least and greatest value; NaN for those that the deadline cuts off."""
+        reach = np.zeros((2, self.slopes.shape[0]))
+        count = self.signs.shape[0]
+        for rows, columns in independent_parts(sparse.vstack([self.signs, self.slopes], "csr")):
+            limits, prices = rows[rows < count], rows[rows >= count] - count
+            signs, room = self.signs[limits][:, columns], self.room[limits]
+            highs, slopes = Highs(), self.slopes[prices][:, columns].toarray()
+            for side, sign in enumerate((-1, 1)):
+                for price, slope in zip(prices, slopes):
+                    if slope.any():
+                        known = greatest(sign * slope, signs, room, highs) if clock.left else np.nan
+                        reach[side, price] = sign * known
+        low, high = self.prices.lmp + reach.reshape(2, *self.prices.lmp.shape)
+        return low, high
+
+
+def select_prices(schedule: Schedule) -> PriceSet:
+    lp = PricingLp(schedule, free_disposal=True)
+    y = lp.solve().y
+    if lp.judged(y).unmet.any():
+        lp = PricingLp(schedule, free_disposal=False)
+        found, program = lp.solve(), lp.program
+    else:
+        priced = schedule.market.priced
+        found = PrimalDual(schedule.x[:, priced].ravel(), y)
+        is_priced = np.tile(np.isin(lp.form.columns, priced), lp.form.periods)
+        program = lp.program.restricted(is_priced, np.zeros(len(is_priced)))
+    duals, lmp = optimal_duals(program, found), lp.prices(found.y).ravel()
+    moves = [_clean(lp.prices(direction).reshape(1, -1)) for direction in duals.directions.T]
+    slopes = sparse.vstack([sparse.csr_array((0, len(lmp))), *moves]).T.tocsr()
+    signs = _clean(duals.signs)
+    z = _least_negative(lmp, slopes, signs, duals.room)
+    prices = lp.judged(found.y + duals.directions @ z)
+    return PriceSet(prices, slopes, signs, np.maximum(duals.room - signs @ z, 0))
+
+
+def _least_negative(
+    lmp: Floats, slopes: sparse.csr_array, signs: sparse.csr_array, room: Floats
+) -> Floats:
+    """The z that minimises the sum of the prices' negative parts."""
+    moving, count = np.flatnonzero(np.diff(slopes.indptr)), slopes.shape[1]
+    if (lmp[moving] > -ZERO_PRICE).all():
+        return np.zeros(count)
+    matrix = sparse.block_array([[signs, None], [-slopes[moving], -sparse.eye_array(len(moving))]])
+    cost = np.r_[np.zeros(count), np.ones(len(moving))]
+    low, bound = np.where(cost > 0, 0, -np.inf), np.r_[room, lmp[moving]]
+    return Highs().solve(Program.of_limits(cost, low, np.inf, matrix, bound)).x[:count]
+
+
+def _clean(matrix: Floats) -> sparse.csr_array:
+    return sparse.csr_array(np.where(np.abs(matrix) < ZERO_PRICE, 0.0, matrix))

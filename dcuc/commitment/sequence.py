@@ -1,0 +1,186 @@
+"""The three models in turn, each started from the last: NCUC, with shifting, with LMP ≥ 0."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.clock import Clock
+from cases.results.result import Progress
+from dcuc.commitment.decomposition import Decomposition
+from dcuc.commitment.diagnosis import diagnose
+from dcuc.commitment.dual_selection import PriceSet, select_prices
+from dcuc.commitment.incumbent import Incumbent
+from dcuc.commitment.model import CommitmentMarket, Schedule
+from dcuc.commitment.prices_first import guess_prices, improve
+from dcuc.commitment.scuc import Scuc
+from dcuc.commitment.search import Search, relative_gap, within_gap
+from opf.solving.pyomo import Solver
+
+# With no time limit, the search for a better certified schedule, and a proof, still ends.
+PROOF_SECONDS = 300.0
+# Up to this many commitment decisions, the exact method is quicker than any local search.
+_FEW_DECISIONS = 200
+
+
+@dataclass(frozen=True)
+class Options:
+    penalties: tuple[float, ...]
+    nonnegative: bool
+    gap: float
+    method: str
+    solver: str
+
+
+@dataclass
+class Answer:
+    model: str
+    """One of ncuc, shifting and nonnegative."""
+    penalty: float | None
+    schedule: Schedule | None
+    bound: float
+    gap_asked: float
+    message: str = "the search ended before it found a valid schedule; allow a longer --time-limit"
+    faults: pd.DataFrame | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def objective(self) -> float:
+        return math.inf if self.schedule is None else self.schedule.objective(self.penalty)
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def status(self) -> str:
+        if self.schedule is None:
+            return "infeasible" if self.bound == math.inf else "failed"
+        return "optimal" if within_gap(self.objective, self.bound, self.gap_asked) else "feasible"
+
+    @cached_property
+    def priced(self) -> tuple[Schedule, PriceSet]:
+        assert self.schedule is not None
+        return self.schedule, select_prices(self.schedule)
+
+
+def solve_models(
+    market: CommitmentMarket, options: Options, clock: Clock, progress: Progress
+) -> list[Answer]:
+    """Plain NCUC first and the fullest model last, at the last penalty."""
+    started = time.perf_counter()
+    if options.solver != "highs":
+        Solver(options.solver).session()  # an unknown name fails before the model is built
+    progress("Building the model", 0, 0)
+    base = Scuc(market)
+    steps: list[tuple[str, float | None]] = [("ncuc", None)]
+    for penalty in options.penalties or (None,):
+        steps += [("shifting", penalty)] * (penalty is not None)
+        steps += [("nonnegative", penalty)] * options.nonnegative
+    weights = np.array([3 if model == "nonnegative" else 1 for model, _ in steps])
+    answers: list[Answer] = []
+    for k, (model, penalty) in enumerate(steps):
+        progress(
+            f"Solving {model}" + (f" at {penalty:g}" if penalty is not None else ""), k, len(steps)
+        )
+        own, problem = clock.share(weights[k] / weights[k:].sum()), base.with_penalty(penalty)
+        known = [one.schedule for one in answers if one.schedule is not None]
+        if model == "nonnegative":
+            answers.append(_nonnegative(problem, answers[-1], known, own, options, started))
+        else:
+            answers.append(_cheapest(problem, model, penalty, known, own, clock, options))
+    _share_schedules(answers)
+    last = answers[-1]
+    if last.status == "infeasible" and last.faults is None:
+        progress("Finding what is at fault", 0, 0)
+        last.message, last.faults = diagnose(base.with_penalty(last.penalty), clock, options.solver)
+    elif last.status == "failed" and clock.interrupted.is_set():
+        last.message = "interrupted before a valid schedule was found"
+    return answers
+
+
+def _cheapest(
+    problem: Scuc,
+    model: str,
+    penalty: float | None,
+    known: list[Schedule],
+    own: Clock,
+    whole: Clock,
+    options: Options,
+) -> Answer:
+    _keep_costless_units_on(problem)
+    search = Search(problem, own, options.gap, options.solver)
+    best = min(known, key=lambda schedule: schedule.objective(penalty), default=None)
+    search.run(None if best is None else problem.commitment(best))
+    if not search.schedules and not search.closed and whole.left:
+        # The fuller models start from this one, so it may have their time to find anything at all.
+        search.clock, search.gap = whole, 1.0
+        search.run()
+    schedule = search.schedules[-1] if search.schedules else None
+    return Answer(model, penalty, schedule, min(search.bound, search.objective), options.gap)
+
+
+def _keep_costless_units_on(problem: Scuc) -> None:
+    """A unit that loses nothing by idling stays on, rather than leave the choice to the solver."""
+    market = problem.market
+    terms, generators = market.terms, market.study.generators
+    idles = ((terms.low_mw == 0) & (market.dispatch.offers.at_minimum <= 0)).all(
+        axis=0
+    ) & terms.was_on
+    idles &= (generators.startup_cost >= 0) & (generators.shutdown_cost >= 0)
+    problem.program.lower[problem.on[:, idles & (terms.quick_start_mw == 0)]] = 1
+
+
+def _nonnegative(
+    problem: Scuc,
+    relaxed: Answer,
+    known: list[Schedule],
+    clock: Clock,
+    options: Options,
+    started: float,
+) -> Answer:
+    gap, solver, bound = options.gap, options.solver, relaxed.bound
+    answer = Answer("nonnegative", relaxed.penalty, None, bound, gap)
+    if relaxed.schedule is None:
+        return answer
+    incumbent = Incumbent(problem, relaxed.penalty)
+    for schedule in known:
+        incumbent.offer(schedule)
+    incumbent.hours = incumbent.offer(relaxed.schedule).unmet.copy()
+    if options.method == "prices-first" and not within_gap(incumbent.objective, bound, gap):
+        guess_prices(incumbent, relaxed.schedule, clock, gap, solver)
+    if incumbent.best is not None and clock.deadline == math.inf:
+        clock = clock.within(PROOF_SECONDS)
+    large = problem.market.terms.is_committed.sum() * len(problem.on) > _FEW_DECISIONS
+    if options.method == "prices-first" and incumbent.best is not None and large:
+        improve(incumbent, bound, clock.share(0.8), gap, solver)
+    if not within_gap(incumbent.objective, bound, gap):
+        exact = Decomposition(incumbent, clock, gap, solver)
+        if (proved := exact.run()) > bound:
+            answer.bound, answer.details["multiplier_limit"] = proved, exact.big_m
+        if proved == math.inf and incumbent.best is None:
+            answer.message, answer.faults = exact.impossible(relaxed.schedule)
+    answer.schedule = incumbent.best and incumbent.best[0]
+    answer.bound = min(answer.bound, incumbent.objective)
+    answer.details["incumbents"] = [(at - started, cost) for at, cost in incumbent.trail]
+    return answer
+
+
+def _share_schedules(answers: list[Answer]) -> None:
+    """A schedule found for a fuller model, or at another penalty, may be the better one here."""
+    for one in answers:
+        for other in answers:
+            admitted = one.model != "nonnegative" or other.model == "nonnegative"
+            if (
+                other.schedule is None
+                or not admitted
+                or (one.penalty is None) != (other.penalty is None)
+            ):
+                continue
+            cost = other.schedule.objective(one.penalty)
+            if cost < one.objective - 1e-7 * abs(cost):
+                one.schedule, one.bound = other.schedule, min(one.bound, cost)

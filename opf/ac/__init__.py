@@ -1,0 +1,1 @@
+"""The AC network, what only it has, and clearing on it."""

@@ -1,0 +1,77 @@
+"""Power balance. At every bus, in every hour,
+
+    injection(V) + shunt·|V|² - what elements inject = -fixed load    for P and for Q
+
+so that each row's multiplier is the price of load there: `lmp_p` and `lmp_q`.
+"""
+
+import numpy as np
+
+from cases.arrays import Complexes, Ints
+from opf.ac.branch_power import MutualPower, MutualRealPower, OwnPower
+from opf.ac.first_voltages import smooth_voltages
+from opf.model import Expression, Label, Market, Outcome, Point
+
+
+class PowerBalance:
+    """The AC `NetworkModel`."""
+
+    def __init__(self, market: Market) -> None:
+        study, model = self.study, self.model = market.study, market.model
+        buses, branches = study.network.buses, study.network.branches
+        vm, va = smooth_voltages(study.network)
+        held = np.where(buses.is_reference, buses.va_rad, np.nan)
+        label = Label("", "bus", buses.numbers, "rad")
+        self.va = model.variables(
+            label, np.fmax(held, -np.inf), np.fmin(held, np.inf), va, case=buses.va_rad
+        )
+        label, as_given = Label("V", "bus", buses.numbers, "p.u."), buses.vm_pu
+        starts = {"case": np.where(as_given > 0, as_given, 1), "flat": np.ones(len(buses))}
+        self.vm = model.variables(label, buses.vm_min_pu, buses.vm_max_pu, vm, **starts)
+        label = Label("real power balance", "bus", buses.numbers)
+        self.p = model.open_rows(label, -study.fixed_mw, True)
+        label = Label("reactive power balance", "bus", buses.numbers, "MVAr")
+        self.q = model.open_rows(label, -study.fixed_mvar, True)
+
+        own = buses.shunt_pu.copy()
+        np.add.at(own, branches.from_bus, branches.y_ff)
+        np.add.at(own, branches.to_bus, branches.y_tt)
+        model.add(OwnPower(self.p.index, self.q.index, self.vm.columns, own.real, -own.imag))
+        at_bus = self.p.index, self.q.index, self.va.columns, self.vm.columns
+        ends = (of[bus] for bus in (branches.from_bus, branches.to_bus) for of in at_bus)
+        model.add(MutualPower(*ends, branches.y_ft.conj(), branches.y_tf.conj()))  # type: ignore[call-arg]
+
+    def inject(self, bus: Ints, p_mw: Expression, q_mvar: Expression | None = None) -> None:
+        for rows, injected in ((self.p, p_mw), (self.q, q_mvar)):
+            if injected is not None:
+                self.model.extend(rows, -injected.sum(bus, len(rows)))
+
+    def flow(self, branches: Ints) -> Expression:
+        """Variables of their own, so that a row on flows is linear, even across hours."""
+        model, lines = self.model, self.study.network.branches
+        label = Label("", "branch", lines.rows[branches] + 1)
+        flow = model.variables(label, -np.inf, np.inf)
+        rows = model.equal(label, -flow, 0, is_firm=True)
+        ends = lines.from_bus[branches], lines.to_bus[branches]
+        model.squares(rows, self.vm.columns[ends[0]], lines.y_ff[branches].real)
+        states = (of.columns[bus] for of in (self.va, self.vm) for bus in ends)
+        model.add(MutualRealPower(rows.index, *states, lines.y_ft[branches].conj()))  # type: ignore[call-arg]
+        return flow
+
+    def voltage(self, point: Point) -> Complexes:
+        return self.vm.at(point.x) * np.exp(1j * self.va.at(point.x))
+
+    def report(self, point: Point, outcome: Outcome) -> None:
+        mu_vmin, mu_vmax = self.vm.bound_prices(point)
+        outcome.columns["buses"].update(
+            load_mw=self.study.fixed_mw,
+            lmp_p=self.p.price(point),
+            load_mvar=self.study.fixed_mvar,
+            vm_pu=self.vm.at(point.x),
+            va_deg=np.degrees(self.va.at(point.x)),
+            lmp_q=self.q.price(point),
+            unique_p=point.unique[:, self.p.index],
+            unique_q=point.unique[:, self.q.index],
+            mu_vmin=mu_vmin,
+            mu_vmax=mu_vmax,
+        )

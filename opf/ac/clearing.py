@@ -1,0 +1,114 @@
+"""Clear a study in AC, and turn the certified point into the result's tables."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cases.errors import InputError, listing
+from cases.results.result import Progress, Result, no_progress
+from cases.study import Study
+from cases.study.price_reference import reference_weights
+from opf.ac.diagnosis import diagnose
+from opf.ac.model import AcMarket
+from opf.ac.price_parts import price_parts
+from opf.solving.attempts import Job
+from opf.solving.by_hours import HorizonSolve, available_threads, solve_by_hours, solve_stacked
+
+
+@dataclass
+class Chain:
+    """Hands each optimum on to the next, similar study, as its start."""
+
+    threads: int = field(default_factory=available_threads)
+    last: HorizonSolve | None = None
+
+
+def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None = None) -> Result:
+    chain, (method, job) = chain or Chain(), checked_job(study)
+    market = AcMarket(study)
+    if method == "stacked":
+        solution = solve_stacked(market.problem, job, progress)
+    else:
+        solution = solve_by_hours(market.problem, job, progress, chain.threads, chain.last)
+    chain.last = solution
+
+    summary: dict[str, Any] = {"model": "ac", "solver": _account(method, solution)}
+    if solution.point is not None:
+        progress("Pricing", 0, 0)
+        return _solved(market, solution, summary)
+    if solution.infeasible:
+        message, table = diagnose(market.model, market.problem, solution.infeasible)
+        summary |= {"status": "infeasible", "message": message}
+        return Result(summary, {"diagnosis": table}, study.inputs)
+    return Result(summary | {"status": "failed", "message": _gave_up(solution)}, {}, study.inputs)
+
+
+def checked_job(study: Study) -> tuple[str, Job]:
+    """The method and the solver's options. A wrong setting is refused here, before any solve."""
+    method = study.settings.method
+    reference_weights(study, study.fixed_mw[:1])
+    return method, Job(follow=method == "follow", ipopt_options=_ipopt_options(study))
+
+
+def _solved(market: AcMarket, solution: HorizonSolve, summary: dict[str, Any]) -> Result:
+    study, point = market.study, solution.point
+    assert point is not None and solution.residuals is not None
+    outcome = market.outcome(point)
+    buses = outcome.columns["buses"]
+    buses.update(price_parts(market, point, buses["load_mw"]))
+    numbers = study.network.buses.numbers
+    for kind, column in (("real", "unique_p"), ("reactive", "unique_q")):
+        if not buses[column].all():
+            hours, at = (np.flatnonzero(~buses[column].all(axis=k)) for k in (1, 0))
+            outcome.notes.append(
+                f"The {kind} price is not unique at bus {listing(numbers[at], 5)} "
+                f"in hour {listing(hours + 1, 5)}: one more unit costs more than one less saves. "
+                f"See {column} in buses.csv."
+            )
+    if np.isnan(buses["loss"]).any():
+        outcome.notes.append("Where the power flow is singular, prices are not split into parts.")
+    summary = {
+        "status": "optimal",
+        **outcome.totals(),
+        **summary,
+        "residuals": asdict(solution.residuals),
+        "notes": outcome.notes,
+    }
+    return Result(summary, outcome.result_tables(), study.inputs)
+
+
+def _account(method: str, solution: HorizonSolve) -> dict[str, Any]:
+    attempts = solution.attempts
+    return {
+        "method": method,
+        "iterations": sum(attempt.iterations for attempt in attempts),
+        "hours_by_ipopt": sorted({int(h) + 1 for a in attempts if a.by_ipopt for h in a.hours}),
+        "hours_joined": (solution.joined + 1).tolist(),
+        "fell_back_to_stacked": solution.fell_back,
+        "retries": [
+            {"hours": (attempt.hours + 1).tolist(), "failed": attempt.failures}
+            for attempt in attempts
+            if attempt.failures
+        ],
+    }
+
+
+def _gave_up(solution: HorizonSolve) -> str:
+    stuck = next(attempt for attempt in solution.attempts if not attempt.solved)
+    return (
+        f"the solver did not converge in hour {listing(stuck.hours + 1)}, and found no proof that "
+        f"the study is infeasible. Its last attempt was {stuck.failures[-1]}. Look for extreme "
+        "values in the case, or a cost with no lower bound"
+    )
+
+
+def _ipopt_options(study: Study) -> dict[str, Any]:
+    if not study.settings.ipopt:
+        return {}
+    from opf.solving.ipopt import typed_options
+
+    try:
+        return typed_options(study.settings.ipopt)
+    except ValueError as cause:
+        raise InputError(f"--ipopt: {cause}") from None

@@ -1,0 +1,94 @@
+"""Split each real-power price into energy, loss, congestion and voltage parts.
+
+Hold the voltage at the reference and wherever a unit can vary its Q, as a power flow does. The
+other states u (angles, and the remaining magnitudes) are stationary:
+
+    J_uᵀ·λ = -(∇·μ of every limit on flows) - (voltage limits' μ + the held buses' ∇Q·lmp_q)
+
+where λ is lmp_p everywhere and lmp_q at the other buses. With the reference weights w, the system
+is square, and linear in three sources, each solved for on its own:
+
+    energy + loss    no right side, and w·λ = the weighted mean of lmp_p, which is `energy`
+    congestion       the first right side, and w·λ = 0
+    voltage          the second right side, and w·λ = 0
+
+So `loss` is `energy` times the losses that one more MW at the bus causes, served by the reference.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from cases.arrays import Floats
+from cases.study.price_reference import reference_weights
+from opf.ac.model import AcMarket
+from opf.model import Point
+from opf.solving.stack import Stack
+
+_BATCH_STATES = 10_000
+# Nearly symmetric, and far too sparse for supernodes to pay.
+_SPARSE_LU = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 1}
+
+
+def price_parts(market: AcMarket, point: Point, load_mw: Floats) -> dict[str, Floats]:
+    """(period, bus) by part. An hour whose power flow is singular has NaN for all but `energy`."""
+    study, grid, problem = market.study, market.grid, market.problem
+    va, vm, p, q = grid.va.columns, grid.vm.columns, grid.p.index, grid.q.index
+    buses = study.network.buses
+    count, weights = len(buses), reference_weights(study, load_mw)
+    generators = study.generators
+    regulates = (generators.q_min_mvar < generators.q_max_mvar) & np.isnan(generators.q_per_p)
+    free = np.setdiff1d(np.flatnonzero(~buses.is_reference), generators.bus[regulates])
+    references = np.flatnonzero(buses.is_reference)
+    anchors = references[np.unique(buses.island[references], return_index=True)[1]]
+
+    # An island's angles sum to nothing new, so its anchor's equation makes room for w·λ.
+    states, prices = np.r_[va, vm[free]], np.r_[p, q[free]]
+    equation, unknown = np.full(problem.variables, -1), np.full(len(problem.monitored), -1)
+    equation[states], unknown[prices] = np.arange(len(states)), np.arange(len(prices))
+    equation[va[anchors]] = -1
+    is_balance = np.isin(np.arange(len(unknown)), np.r_[p, q])
+
+    priced = problem.monitoring(is_balance | point.y.any(axis=0))
+    rows, columns = priced.rows[priced.pattern.jacobian_rows], priced.pattern.jacobian_columns
+    counted = equation[columns] >= 0
+    inside = counted & (unknown[rows] >= 0)
+    sources = [
+        np.flatnonzero(counted & of) for of in (~is_balance[rows], is_balance[rows] & ~inside)
+    ]
+    places = (
+        np.r_[equation[columns[inside]], anchors[buses.island]],
+        np.r_[unknown[rows[inside]], np.arange(count)],
+    )
+    # A second reference bus holds an angle difference, which is a limit like a branch's.
+    bounds = np.where(equation[states] >= 0, (point.z_upper - point.z_lower)[:, states], 0)
+
+    energy = study.at_buses(buses.island, weights * point.y[:, p])[:, buses.island]
+    parts = np.full((study.periods, count, 3), np.nan)
+    size = len(states)
+    slots = csc_array((np.arange(len(places[0])), places), (size, size))
+    for first in range(0, study.periods, batch := max(1, _BATCH_STATES // size)):
+        hours = np.arange(first, min(first + batch, study.periods))
+        entries = Stack(priced.during(hours)).evaluate(point.x[hours].ravel()).jacobian
+        for hour, jacobian in zip(hours, entries[: len(hours) * len(rows)].reshape(len(hours), -1)):
+            rhs = np.zeros((size, 3))
+            rhs[anchors, 0] = energy[hour, anchors]
+            for k, source in enumerate(sources, start=1):
+                pull = jacobian[source] * point.y[hour, rows[source]]
+                rhs[:, k] = -np.bincount(equation[columns[source]], pull, size)
+            rhs[:count, 1] -= bounds[hour, :count]
+            rhs[count:, 2] -= bounds[hour, count:]
+            data = np.concatenate([jacobian[inside], weights[hour]])[slots.data]
+            matrix = csc_array((data, slots.indices, slots.indptr), slots.shape)
+            with suppress(RuntimeError):  # singular
+                parts[hour] = splu(matrix, **_SPARSE_LU).solve(rhs)[:count]
+    parts = np.moveaxis(parts, 2, 0)
+    found = {
+        "energy": energy,
+        "loss": parts[0] - energy,
+        "congestion": parts[1],
+        "voltage": parts[2],
+    }
+    return {name: market.model.price * part for name, part in found.items()}

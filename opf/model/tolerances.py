@@ -1,0 +1,22 @@
+"""The tolerances that the linear models share. The AC solver's are in `solving/certificate.py`."""
+
+AT_LIMIT_MW = 1e-6
+"""A limit with less slack is met. Simplex and polished solutions are a hundred times closer."""
+
+NEAR_LIMIT_MW = 1e-3
+"""A limit with less slack may carry a price: an interior point stops this far short of it."""
+
+BROKEN_MW = 1e-7
+"""A limit that is left out and exceeded by more is added. Ten times the LP solver's tolerance."""
+
+FAULT_MW = 1e-5
+"""A diagnosis names a limit that has to give by more. Less is the solver's remainder."""
+
+ZERO_PRICE = 1e-7
+"""A smaller multiplier or reduced cost, in money per MWh, is rounding."""
+
+ZERO_FACTOR = 1e-9
+"""A smaller pivot or singular value among shift factors counts as zero."""
+
+ENDLESS_MW = 1e6
+"""Stands for a missing limit, where a method needs every variable bounded."""

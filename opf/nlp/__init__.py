@@ -1,1 +1,0 @@
-"""A multi-period nonlinear program as a sum of terms. Nothing here knows of power systems."""

@@ -1,0 +1,178 @@
+"""Solve the hours apart, then join those that a coupling row really binds.
+
+1. Each hour gets an even share of every budget and no other coupling row. The middle hour is
+   solved from cold, and the rest follow from it in chains, in order of load.
+2. The hours that draw on a binding budget, or that a broken row touches, are then joined.
+
+The chains depend on the problem alone, so the answer does not depend on the number of threads.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cases.arrays import Ints
+from cases.results.result import Progress
+from opf.model import Point, Problem
+from opf.model.terms import NONE
+from opf.solving.attempts import Attempt, Job
+from opf.solving.certificate import Residuals, residuals
+from opf.solving.fallback import Fallbacks
+from opf.solving.infeasibility import least_violation
+from opf.solving.joining import Join, drawing_hours
+from opf.solving.monitoring import Monitored
+
+# Below this many variables an hour, the interpreter's lock leaves threads nothing to gain.
+_THREADED_VARIABLES = 1500
+_BINDING_PRICE = 1e-8  # the barrier leaves less on a budget that is not used up
+_CHAIN_HOURS, _MOST_CHAINS = 6, 16
+
+
+@dataclass
+class HorizonSolve:
+    point: Point | None = None
+    attempts: list[Attempt] = field(default_factory=list)
+    join: Join | None = None
+    residuals: Residuals | None = None
+    """Of the whole problem, at `point`."""
+    fell_back: bool = False
+    """Whether the hours apart gave no certified answer, and the stacked problem was tried."""
+
+    @property
+    def joined(self) -> Ints:
+        return self.join.hours if self.join else NONE
+
+    @property
+    def infeasible(self) -> list[Attempt]:
+        return [attempt for attempt in self.attempts if attempt.violation is not None]
+
+
+def solve_stacked(problem: Problem, job: Job, progress: Progress) -> HorizonSolve:
+    """The reference: one Ipopt problem with every hour and row."""
+    progress("Solving all hours together", 0, 0)
+    attempt = Fallbacks(Monitored(problem), job, least_violation).solve_plainly()
+    found = residuals(problem, attempt.point) if attempt.point else None
+    return HorizonSolve(
+        attempt.point, [attempt], Join(attempt.hours, problem.coupling.active), found
+    )
+
+
+def solve_by_hours(
+    problem: Problem,
+    job: Job,
+    progress: Progress,
+    threads: int,
+    neighbour: HorizonSolve | None = None,
+) -> HorizonSolve:
+    """`neighbour` solved a problem that differs from this one only in its numbers."""
+    solution = HorizonSolve()
+    if neighbour is not None and job.follow:
+        solution = _from_neighbour(problem, job, progress, neighbour)
+    if solution.point is None:
+        solution = _from_apart(problem, job, progress, threads)
+    if solution.point is not None:
+        solution.residuals = residuals(problem, solution.point)
+        if solution.residuals.hold:
+            return solution
+    elif solution.infeasible or problem.hours == 1:
+        return solution
+    last = solve_stacked(problem, job, progress)
+    return replace(last, attempts=solution.attempts + last.attempts, fell_back=True)
+
+
+def available_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+def _from_neighbour(
+    problem: Problem, job: Job, progress: Progress, other: HorizonSolve
+) -> HorizonSolve:
+    """Where the neighbour had its hours joined, go straight to the joined problem."""
+    if other.point is None or other.join is None or other.join.monitored is None:
+        return HorizonSolve()
+    start, every = other.point, np.arange(problem.hours)
+    shapes = problem.x_lower.shape, problem.bound.shape, problem.coupling.bound.shape
+    if (start.x.shape, start.y.shape, start.y_coupling.shape) != shapes:
+        return HorizonSolve()
+    point, monitored = start.during(every), other.join.monitored
+    join = Join(every, other.join.enforced, monitored if len(other.joined) == len(every) else None)
+    solved = join.solve(problem, point, job, progress)
+    return HorizonSolve(point, join.attempts, join) if solved else HorizonSolve()
+
+
+def _apart(problem: Problem, job: Job, progress: Progress, threads: int) -> list[Attempt]:
+    separate = problem.coupled_by(problem.coupling.is_budget)
+    share = 1 / problem.hours if problem.coupling.is_budget.any() else 1.0
+    attempts: dict[int, Attempt] = {}
+
+    def solve(solver: Fallbacks, hour: int, start: Point | None) -> Point | None:
+        hours = np.array([hour])
+        attempt = solver.solve(hours, start, share)
+        if attempt.point is None and share < 1:
+            attempt = solver.solve(hours, start)  # the hour may need more than its share
+        attempts[hour] = attempt
+        progress("Solving hours", len(attempts), problem.hours)
+        return attempt.point or start
+
+    progress("Solving hours", 0, problem.hours)
+    first, chains = _chains(problem)
+    pioneer = Fallbacks(Monitored(separate), job, least_violation)
+    origin = solve(pioneer, first, None)
+
+    def follow(chain: Ints) -> None:
+        monitored, start = Monitored(separate, pioneer.monitored.rows), origin
+        solver = Fallbacks(monitored, job, least_violation)
+        for hour in chain:
+            start = solve(solver, int(hour), start)
+
+    _each(follow, chains, threads if problem.variables >= _THREADED_VARIABLES else 1, job)
+    return [attempts[hour] for hour in range(problem.hours)]
+
+
+def _chains(problem: Problem) -> tuple[int, list[Ints]]:
+    """The middle hour by net load, and runs of hours that each lead away from it."""
+    room = np.where(np.isfinite(problem.x_upper), problem.x_upper, 0).sum(axis=1)
+    order = np.argsort(problem.bound[:, problem.is_equality].sum(axis=1) + room, kind="stable")
+    middle = len(order) // 2
+    pieces = 1
+    if problem.variables >= _THREADED_VARIABLES:
+        pieces = int(np.clip(middle // _CHAIN_HOURS, 1, _MOST_CHAINS // 2))
+    sides = (order[:middle][::-1], order[middle + 1 :])
+    chains = [chain for side in sides for chain in np.array_split(side, pieces) if len(chain)]
+    return int(order[middle]), chains
+
+
+def _each(work: Callable[[Ints], None], chains: list[Ints], threads: int, job: Job) -> None:
+    if threads == 1:
+        for chain in chains:
+            work(chain)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            list(pool.map(work, chains))
+        except BaseException:  # Ctrl-C reaches this thread alone
+            job.stop.set()
+            raise
+
+
+def _from_apart(problem: Problem, job: Job, progress: Progress, threads: int) -> HorizonSolve:
+    attempts = _apart(problem, job, progress, threads)
+    if not all(attempt.solved for attempt in attempts):
+        return HorizonSolve(attempts=attempts)
+    point, prices = problem.blank_point(np.zeros(problem.x_lower.shape)), []
+    for attempt in attempts:
+        assert attempt.point is not None
+        point.put(attempt.hours, attempt.point)
+        prices.append(attempt.point.y_coupling)
+        attempt.point = None  # the whole point holds it now
+    hours = NONE
+    if problem.hours == 1 or np.max(prices, initial=0) > _BINDING_PRICE:
+        point.y_coupling[:] = np.mean(prices, axis=0)
+        hours = drawing_hours(problem, point) if problem.hours > 1 else NONE
+    join = Join(hours, problem.coupling.is_budget)
+    solved = join.solve(problem, point, job, progress)
+    return HorizonSolve(point if solved else None, attempts + join.attempts, join)
