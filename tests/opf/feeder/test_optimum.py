@@ -101,12 +101,12 @@ def test_only_the_tightest_limit_of_a_chain_enters_the_model():
     study = replace(study, feeder=Feeder(radial_network(lines, "0"), tuple(devices)))
     solution = solved(study)
     assert solution.schedule.power_kw[1] == pytest.approx(9)
-    assert solution.watched == 1
+    assert solution.monitored == 1
 
 
 def test_some_random_feeders_need_their_limits():
     solutions = [solved(random_study(seed, periods=4)) for seed in range(20)]
-    assert sum(solution.solved and solution.watched > 0 for solution in solutions) >= 4
+    assert sum(solution.solved and solution.monitored > 0 for solution in solutions) >= 4
 
 
 @quick
