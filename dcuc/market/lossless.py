@@ -10,7 +10,6 @@ from dcuc.network import Angles, DcPoint, LinearForm, Ptdf
 from dcuc.network.ptdf import Screen
 from dcuc.solving import Highs, NoOptimum, solve_interior
 from dcuc.solving.sifting import Sifting
-from opf.model.terms import NONE
 from opf.model.tolerances import BROKEN_MW
 
 # A dispatch that ignores the network breaks many limits that the worst few would mend.
@@ -45,15 +44,21 @@ def priced_limits(form: LinearForm, point: DcPoint) -> Ptdf:
 
 
 def _hour_by_hour(form: LinearForm, progress: Progress) -> DcPoint:
-    point, monitored, is_linear = form.blank_point(), NONE, not form.program.quadratic.any()
+    point, is_linear = form.blank_point(), not form.program.quadratic.any()
     solver, screen = Highs() if is_linear else Sifting(), _most_broken(form)
+    ptdf = Ptdf(form, range(1))
     for hour in range(form.periods):
         progress("Clearing the DC market", hour, form.periods)
-        ptdf = Ptdf(form, range(hour, hour + 1))
-        ptdf.monitor(0 * monitored, monitored)
         ptdf.store(found := ptdf.solve_lazily(solver.solve, screen), point)
         # The simplex basis needs every row to stay; the interior-point method is quicker without.
-        monitored = ptdf.limit if is_linear else np.sort(ptdf.limit[found.y[ptdf.limit_rows] > 0])
+        kept = ptdf.limit if is_linear else np.sort(ptdf.limit[found.y[ptdf.limit_rows] > 0])
+        if hour + 1 == form.periods:
+            break
+        if len(form.rows) or len(kept) < len(ptdf.limit):
+            ptdf = Ptdf(form, range(hour + 1, hour + 2))
+            ptdf.monitor(0 * kept, kept)
+        else:
+            ptdf.advance()
     return point
 
 

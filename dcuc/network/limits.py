@@ -6,7 +6,6 @@ angle limit is a flow limit in other units, so the tighter of the two stands for
 
 import numpy as np
 
-from cases.arrays import Floats
 from cases.errors import listing
 from dcuc.network.balance import DcBalance
 from opf.model import Label, Market, Outcome, Point
@@ -54,22 +53,21 @@ class BranchLimits:
         ]
 
     def report(self, point: Point, outcome: Outcome) -> None:
-        per_mw = self.rows[0].price(point) + self.rows[1].price(point) * self._degrees
-        per_mw = (per_mw * self.share)[:, self.lead]
-        per_degree = per_mw * (self.is_angle / self._degrees)
-
-        def both_ways(values: Floats) -> Floats:
-            return np.add(*np.hsplit(values, 2))
-
-        mu_from, mu_to = np.hsplit(per_mw * ~self.is_angle, 2)
-        outcome.columns["branches"].update(
-            shadow_price=mu_from + mu_to,
-            mu_from=mu_from,
-            mu_to=mu_to,
-            mu_angle_min=both_ways(per_degree * ~self._opens),
-            mu_angle_max=both_ways(per_degree * self._opens),
-        )
-        if (joint := per_mw.any(axis=0) & (self.share < 1)).any():
+        per_mw = self.rows[0].price(point)
+        if len(self.rows[1]):
+            per_mw += self.rows[1].price(point) * self._degrees
+        priced = np.flatnonzero(per_mw.max(axis=0)[self.lead])
+        per_mw = per_mw[:, self.lead[priced]] * self.share[self.lead[priced]]
+        is_angle, opens, forward = self.is_angle[priced], self._opens[priced], self.sign[priced] > 0
+        for column, own, unit in (
+            ("shadow_price", ~is_angle, 1),
+            ("mu_from", ~is_angle & forward, 1),
+            ("mu_to", ~is_angle & ~forward, 1),
+            ("mu_angle_min", is_angle & ~opens, self._degrees[priced]),
+            ("mu_angle_max", is_angle & opens, self._degrees[priced]),
+        ):
+            outcome.add("branches", column, per_mw * own / unit, self.branch[priced])
+        if len(joint := priced[self.share[priced] < 1]):
             outcome.notes.append(
                 f"Branch {listing(np.unique(self.numbers[joint]))}: parallel circuits that bind "
                 "together. Only their joint multiplier is determined, so each shows the price of "

@@ -62,6 +62,16 @@ class Ptdf:
         surplus = [np.bincount(grid.island, mw) for mw in form.injection.constant[self.during]]
         self.balances = self.program.append(balance, np.concatenate(surplus), True)
 
+    def advance(self) -> None:
+        """Move on to the next hour, with the same matrix. Only for one hour with no `own` rows."""
+        form, hour = self.form, self.hours.stop
+        self.hours, self.during = range(hour, hour + 1), slice(hour, hour + 1)
+        for name in ("linear", "quadratic", "lower", "upper"):
+            setattr(self.program, name, getattr(form.program, name).reshape(form.periods, -1)[hour])
+        surplus = np.bincount(form.network.grid.island, form.injection.constant[hour])
+        room_mw = form.limits.slack_mw(form.load_flows_mw[self.during], self.during)[0, self.limit]
+        self.program.bound = np.concatenate([surplus, room_mw])
+
     def solve_lazily(self, solve: Callable[[Program], PrimalDual], screen: Screen) -> PrimalDual:
         """Solve, monitor the limits that the solution calls for, and solve again."""
         found = solve(self.program)

@@ -35,7 +35,7 @@ class Outcome:
             owner = study.network if table in ("buses", "branches") else study
             given, values = values, np.zeros((study.periods, len(getattr(owner, table))))
             np.add.at(values.T, items, given.T)
-        columns[column] = columns.get(column, 0.0) + values
+        columns[column] = columns[column] + values if column in columns else values
 
     def result_tables(self) -> dict[str, pd.DataFrame]:
         study, columns = self.study, self.columns
