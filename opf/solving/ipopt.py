@@ -69,7 +69,9 @@ def run_ipopt(stack: Stack, start: Floats | Point, options: Mapping[str, Any], s
     warm: dict[str, Any] = {}
     if isinstance(start, Point):
         y, z_lower, z_upper = stack.multipliers(start), start.z_lower, start.z_upper
-        warm = {"lagrange": y, "zl": z_lower.flatten(), "zu": z_upper.flatten()}
+        # As lists, since cyipopt 1.5 compares each with [], which an array does not allow.
+        given = {"lagrange": y, "zl": z_lower, "zu": z_upper}
+        warm = {name: values.ravel().tolist() for name, values in given.items()}
         options, start = {**options, "warm_start_init_point": "yes"}, start.x
     for name, value in {**DEFAULTS, **options}.items():
         solver.add_option(name, value)

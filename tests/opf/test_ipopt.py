@@ -6,9 +6,11 @@ import sys
 import tomllib
 from pathlib import Path
 
+import cyipopt
 import pytest
 from packaging.requirements import Requirement
 
+from analysis import clear
 from opf.solving.ipopt import typed_options
 
 WITHOUT_IPOPT = "import sys; sys.modules['cyipopt'] = None; from analysis.cli import main; main()"
@@ -32,6 +34,17 @@ def test_without_ipopt_dc_clears_and_ac_names_the_step():
     assert refused.returncode == 2
     assert refused.stderr.startswith("error: this run needs Ipopt")
     assert "conda install -c conda-forge cyipopt" in refused.stderr
+
+
+def test_a_warm_start_suits_older_cyipopt(monkeypatch):
+    class Older(cyipopt.Problem):
+        def solve(self, x, **warm):
+            given.extend(values for values in warm.values() if values != [])
+            return super().solve(x, **warm)
+
+    given = []
+    monkeypatch.setattr(cyipopt, "Problem", Older)
+    assert clear("ieee30-prds").status == "optimal" and given
 
 
 @pytest.mark.parametrize(
