@@ -7,7 +7,7 @@ import numpy as np
 from cases.clock import Clock
 from dcuc.solving.highs import Found
 from dcuc.solving.program import Program
-from opf.solving.pyomo import OtherSession, Solver
+from opf.solving.pyomo import OtherSession, Solver, SolverError
 
 
 def search_with(name: str, program: Program, clock: Clock, gap: float) -> Found:
@@ -19,7 +19,9 @@ def search_with(name: str, program: Program, clock: Clock, gap: float) -> Found:
         domain=lambda _, k: pyo.Integers if program.is_integer[k] else pyo.Reals,
         bounds=lambda _, k: (program.lower[k], program.upper[k]),
     )
-    model.cost = pyo.Objective(expr=sum(c * x[k] for k, c in enumerate(program.linear) if c))
+    # With its constant, since the gap is a share of the whole.
+    terms = sum(c * x[k] for k, c in enumerate(program.linear) if c)
+    model.cost = pyo.Objective(expr=terms + program.offset)
     model.rows = pyo.ConstraintList()
     for columns, weights, bound, equal in zip(
         rows.rows, rows.data, program.bound, program.is_equality
@@ -28,9 +30,14 @@ def search_with(name: str, program: Program, clock: Clock, gap: float) -> Found:
             total = sum(a * x[k] for k, a in zip(columns or [0], weights or [0.0]))
             model.rows.add((bound if equal else None, total, bound))
     session = OtherSession(Solver(name, clock.left if math.isfinite(clock.left) else None, gap))
-    status = session.solve(model)
+    try:
+        status = session.solve(model)
+    except SolverError:
+        if clock.interrupted.is_set():  # Ctrl-C reaches the solver's process too
+            return Found()
+        raise
     if status in ("infeasible", "failed"):
-        return Found([], math.inf if status == "infeasible" else -math.inf)
+        return Found([], math.inf if status == "infeasible" else session.bound)
     idle = np.clip(0, program.lower, program.upper)
     values = np.array([idle[k] if v.value is None else v.value for k, v in x.items()])
-    return Found([values], session.bound + program.offset)
+    return Found([values], session.bound)
