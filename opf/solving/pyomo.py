@@ -31,8 +31,10 @@ _LOGGED_BOUND = {
     "glpk": (r"^\+.* >= +(-?\d\.\d+e[-+]\d+)", 0.0, 1e-9),
 }
 # Pyomo's names for the endings after which a solution, if there is one, meets every constraint.
-_CUT_SHORT = ("feasible", "maxTimeLimit", "maxIterations", "maxEvaluations", "userInterrupt")
-_CUT_SHORT += ("other", "resourceInterrupt")
+_CUT_SHORT = (
+    *("feasible", "maxTimeLimit", "maxIterations", "maxEvaluations"),
+    *("userInterrupt", "resourceInterrupt", "other"),
+)
 
 
 class SolverError(InputError):
