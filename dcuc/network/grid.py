@@ -55,6 +55,8 @@ class DcNetwork:
         """(flow, bus) MW per radian."""
         self.leaving = (sparse.diags_array(np.r_[np.ones(len(branches)), held]) @ across).T.tocsr()
         """(bus, flow): 1 at a branch's from end and -1 at its to end."""
+        # Not abs(leaving), in which the two ends of a branch from a bus to itself cancel.
+        self._touching = sparse.csr_array((np.ones(2 * count), ends[::-1]), across.shape[::-1])
         balance = self.outflow_matrix(around_mw) @ self.flow_matrix
         self._others = np.setdiff1d(np.arange(len(buses)), self.slack)
         try:
@@ -79,10 +81,10 @@ class DcNetwork:
         """(bus, flow): what one more MW of each flow takes from each bus."""
         if around_mw is None:
             return self.leaving
-        return self.leaving + abs(self.leaving) @ sparse.diags_array(self.loss_per_mw2 * around_mw)
+        return self.leaving + self._touching @ sparse.diags_array(self.loss_per_mw2 * around_mw)
 
     def losses_at_buses_mw(self, flows_mw: Floats) -> Floats:
-        return (abs(self.leaving) @ (self.loss_per_mw2 * flows_mw**2 / 2).T).T
+        return (self._touching @ (self.loss_per_mw2 * flows_mw**2 / 2).T).T
 
     def angles_rad(self, injection_mw: Floats) -> Floats:
         shifted = injection_mw + self.leaving @ (self.mw_per_rad * self.shift_rad)

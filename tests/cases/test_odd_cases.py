@@ -31,6 +31,7 @@ def test_a_branch_from_a_bus_to_itself_is_as_in_pypower(x, charging, rate, tap, 
         np.testing.assert_allclose(result.buses.lmp_p, theirs["bus"][:, 13], rtol=1e-5)
         flows = result.as_ppc()["branch"][-1, 13:17]
         np.testing.assert_allclose(flows, theirs["branch"][-1, 13:17], atol=1e-3)
+    assert check(clear(mpc, model="dc", losses=True))
     committed = commit(mpc)
     assert check(committed)
     assert committed.objective == pytest.approx(commit(nine_buses()).objective)
