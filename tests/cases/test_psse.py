@@ -143,6 +143,16 @@ def test_a_transformer_in_any_units_and_a_line_with_a_reactor(saved, codes, impe
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("separator", [",", " ", " , "])
+@pytest.mark.parametrize(("b_from", "b_to"), [(-0.1, -0.1), (-0.9, 0.9), (0, -0.5), (0.2, 0.3)])
+def test_a_lines_shunts_are_not_taken_for_its_charging(saved, separator, b_from, b_to):
+    """Charging counts against the line's rating, and a shunt at its bus does not."""
+    fields = [1, 3, "'/,'", 0, 0.1, 0.4, 0, 0, 0, 0, b_from, 0, b_to]
+    case = read_case(saved(raw(branch="1,2,'1',0,0.1\n" + separator.join(map(str, fields)))))
+    assert case.branch[:, 4].tolist() == [0, 0.4]
+    assert case.bus[:, 5] == pytest.approx([100 * b_from, 0, 100 * b_to])
+
+
 def three_windings(status=1, x31=0.25):
     impedances = f"0,0.1,100,0,0.1,50,0,{x31},100,1,0"
     return f"1,2,3,'1',1,2,1,0,0,2,'Star',{status}\n{impedances}\n1,0,0,90\n1,0,0,60\n1,0,0,30"

@@ -107,9 +107,7 @@ def _generators(raw: Record, notes: list[str]) -> Floats:
 
 def _branch(branch: Record, buses: _Buses) -> list[float]:
     """A line's reactors and a transformer's magnetising admittance become shunts of the buses."""
-    ends = branch["charging"]
-    # powerio adds the reactors to the charging. An end that has none shows the charging alone.
-    half = 0 if branch["tap"] else max(ends["b_fr"], ends["b_to"], 0)
+    ends, half = branch["charging"], 0 if branch["tap"] else branch.get("line_b", 0) / 2
     if branch["in_service"]:
         squared = (branch["tap"] or 1) ** 2
         buses.add_shunt(branch["from"], ends["g_fr"] / squared, (ends["b_fr"] - half) / squared)

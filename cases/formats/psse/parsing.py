@@ -3,6 +3,8 @@
 import json
 import re
 from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,8 @@ _SECTIONS = (
 _SECTIONS_TO_SWITCHED_SHUNTS = 17
 _END_OF_SECTION = re.compile(r"\s*0\s*,?\s*(/.*)?")
 _NAMED_END = re.compile(rf"BEGIN .* DATA|END OF ({'|'.join(_SECTIONS)}) DATA", re.IGNORECASE)
+_BEFORE_BRANCHES = re.compile(r"END OF GENERATOR|BEGIN BRANCH", re.IGNORECASE)
+_SEPARATOR, _QUOTED = re.compile(r"\s*,\s*|\s+"), re.compile("'[^']*'|\"[^\"]*\"")
 _INFINITY = re.compile(r"(?<=,)(\s*-?)Inf(?=\s*,)")
 NO_LIMIT = 1e30
 
@@ -55,7 +59,24 @@ def parse_raw(path: Path, notes: list[str]) -> dict[str, Any]:
     module = parsed(lines)
     notes += _left_out(module.diagnostics, path.name)
     tables: dict[str, Any] = json.loads(str(powerio.serialize(module).text))["value"]["data"]
+    # powerio gives only the sum of a line's charging and its shunts. Lines come first in its list.
+    for branch, b_pu in zip(tables["branches"], _line_charging(lines)):
+        branch["line_b"] = b_pu
     return tables
+
+
+def _line_charging(lines: list[str]) -> Iterator[float]:
+    """The field B of each record of the branch section."""
+    records = (line for line in lines if line.strip() and not line.lstrip().startswith("@"))
+    for line in records:
+        if _END_OF_SECTION.fullmatch(line) and _BEFORE_BRANCHES.search(line):
+            break
+    for line in takewhile(lambda line: not _END_OF_SECTION.fullmatch(line), records):
+        fields = _SEPARATOR.split(_QUOTED.sub("text", line).split("/")[0].strip())
+        try:
+            yield float(fields[5].upper().replace("D", "E"))
+        except (IndexError, ValueError):  # left out
+            yield 0.0
 
 
 def _prepared(text: str, source: str) -> list[str]:
@@ -82,7 +103,7 @@ def _prepared(text: str, source: str) -> list[str]:
 
 
 def _revision(header: str, place: str) -> int:
-    fields = re.split(r"\s*,\s*|\s+", header.split("/")[0].strip())
+    fields = _SEPARATOR.split(header.split("/")[0].strip())
     if fields[0] == "1":
         raise InputError(f"{place}: IC is 1, so this file holds changes to a case, and not a case")
     if fields[0] not in ("0", ""):
