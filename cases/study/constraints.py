@@ -55,6 +55,7 @@ def read_constraints(
     sheet = read_sheet(source, "constraints", required=required, optional=optional, notes=notes)
     owner, names = pd.factorize(np.array(sheet.text("name"), dtype=object))
     element, row = _items(sheet, case)
+    _require_distinct(sheet, names, owner, element, row)
     weight = sheet.numbers("weight", 1.0)
     low, high = (
         _agreed(sheet, side, sheet.numbers(side, np.nan), owner) for side in ("min", "max")
@@ -111,6 +112,24 @@ def _items(sheet: Sheet, case: Case) -> tuple[np.ndarray, Ints]:
         known = (element != kind) | ((numbers >= 1) & (numbers <= count))
         sheet.require(known, "id", f"is not a {kind} row: the case has {count}, counted from 1")
     return element, numbers - 1
+
+
+def _require_distinct(
+    sheet: Sheet, names: np.ndarray, owner: Ints, element: np.ndarray, row: Ints
+) -> None:
+    """Either slip would change the sum in silence, if each row states the limit."""
+    spelled = pd.Index(["".join(name.casefold().split()) for name in names])
+    sheet.require(
+        ~spelled.duplicated()[owner],
+        "name",
+        "differs from an earlier name only in case or spacing; spell them alike, or rename one",
+    )
+    sheet.require(
+        ~pd.MultiIndex.from_arrays([owner, element, row]).duplicated(),
+        "id",
+        'is in this constraint already, and would count twice; give its "weight", "min" and "max" '
+        "in one row",
+    )
 
 
 def _agreed(sheet: Sheet, column: str, values: Floats, owner: Ints) -> Floats:
