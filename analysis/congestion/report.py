@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from analysis.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, Chart, Page, Section, Table
-from cases.errors import listing
 from cases.results.result import Result
 from dcuc.congestion import PARTS
 
@@ -23,22 +22,20 @@ def page(result: Result) -> Page:
     lines = _lines(result)
     if "sweep" in result.tables:
         figures = [
-            (f"Congestion rent at ratio {run.ratio:g}", f"{run.congestion_rent:,.2f}")
+            (f"congestion rent of lines at ratio {run.ratio:g}", f"{run.congestion_rent:,.2f}")
             for run in result.sweep.dropna().itertuples()
         ]
         figures = figures if len(figures) <= 4 else [figures[0], figures[-1]]
     else:
         figures = [
-            ("Objective", f"{result.objective:,.2f}"),
-            ("Congested lines", f"{len(lines):,}"),
-            ("Congestion rent", f"{lines['rent'].sum():,.2f}"),
+            ("objective", f"{result.objective:,.2f}"),
+            ("congested lines", f"{len(lines):,}"),
+            ("congestion rent of lines", f"{lines['rent'].sum():,.2f}"),
         ]
     if not len(lines):
         finding = "No line is congested, so there is nothing to explain."
         if names := _constraint_names(result):
-            finding = (
-                f"No line is congested. The price of constraint {listing(names, 3)} is explained."
-            )
+            finding = f"No line is congested. {_constraint_finding(result, names[0])}"
         return Page(_TITLE, finding, figures, lambda: _constraints(result))
     return Page(_TITLE, _finding(result, lines), figures, lambda: _sections(result, lines))
 
@@ -129,6 +126,18 @@ def _finding(result: Result, lines: pd.DataFrame) -> str:
     finding = (
         f"{_name(peak)} {rank}. It peaks at {peak['multiplier']:,.2f} per MWh in {_when(peak)}"
     )
+    return _with_causes(finding, rows)
+
+
+def _constraint_finding(result: Result, name: str) -> str:
+    own = result.constraint_parts[result.constraint_parts["name"] == name]
+    peak, rows = _at_peak(own, result.constraint_contributions)
+    verb = "peaks at" if peak["hour"] else "is"
+    price = f"The shadow price of constraint {name} {verb} {peak['multiplier']:,.2f}"
+    return _with_causes(f"{price} for {_when(peak)}", rows)
+
+
+def _with_causes(finding: str, rows: pd.DataFrame) -> str:
     drivers, relievers = _drivers(rows), _relievers(rows)
     if len(drivers) and drivers["contribution"].iloc[0] > 0:
         finding += f", driven most by {drivers['drives'].iloc[0]}"
@@ -184,6 +193,9 @@ def _in_full(title: str, own: pd.DataFrame, contributions: pd.DataFrame) -> Sect
 
 
 def _stack(rows: pd.DataFrame, along: str) -> Chart:
+    # A constraint's weights may be tonnes, or anything else, for each MWh.
+    unit = "shadow price" if "name" in rows else "per MWh"
+
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
         if len(rows) == 1:
@@ -195,7 +207,7 @@ def _stack(rows: pd.DataFrame, along: str) -> Chart:
             axes.use_sticky_edges = False
             axes.margins(x=0.1)
             axes.grid(False, axis="y")
-            axes.set_xlabel("per MWh")
+            axes.set_xlabel(unit)
             return
         x = rows[along].to_numpy()
         above, below, width = np.zeros(len(x)), np.zeros(len(x)), 0.7 * np.diff(x).min()
@@ -207,7 +219,7 @@ def _stack(rows: pd.DataFrame, along: str) -> Chart:
         axes.plot(x, rows["multiplier"], "D", color="black", mec="white", label="multiplier")
         axes.axhline(0, color="black", linewidth=0.6)
         axes.use_sticky_edges = False
-        axes.set(xlabel=along, ylabel="per MWh")
+        axes.set(xlabel=along, ylabel=unit)
         if len(x) <= 24:
             axes.set_xticks(x)
         figure.legend(loc="outside upper center", ncols=6)

@@ -58,7 +58,7 @@ def constraint_section(table: pd.DataFrame, step_hours: float) -> Section:
         legend = axes.legend(list(axes.patches), names)
         for label in legend.get_texts():
             label.set_parse_math(False)
-        axes.set_ylabel("per MWh")
+        axes.set_ylabel("shadow price")
 
     blocks: list[Chart | Table] = [Table(summary, most=30)]
     if names and hourly["hour"].max() > 1:

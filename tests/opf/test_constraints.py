@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from analysis import check, clear, commit, compare, equilibrium, explain, load_run, sweep
+from analysis.report import page_of
 from cases import InputError, load_result, load_study
 from cases.formats.matlab import read_m
 from dcuc.equilibrium.horizon import horizons
@@ -256,11 +257,22 @@ def test_an_impossible_constraint_is_named(model, per, tmp_path):
         ([("a", "gen", 1, 1, 0, 5, "hour"), ("a", "gen", 2, 1, 0, 5, "horizon")], "differs"),
         ([("a", "gen", 1, 1, 0, 5, "day")], '"day" must be "hour" or "horizon"'),
         ([("a", "gen", 1, 0, 1, 5, None)], "cannot be met"),
+        ([("a", "gen", 1, 1, 0, None, None), ("a", "gen", 1, 1, None, 5, None)], "row 2.*twice"),
+        ([("a b", "gen", 1, 1, 0, 5, None), ("A\xa0b", "gen", 2, 1, 0, 5, None)], "or spacing"),
     ],
 )
 def test_bad_tables(rows, cause):
     with pytest.raises(InputError, match=cause):
         load_study(two_buses(), constraints=table(*rows))
+
+
+@pytest.mark.parametrize(
+    ("per", "said"),
+    [("hour", "peaks at 20.00 for hour 1"), ("horizon", "is 20.00 for the horizon")],
+)
+def test_without_a_congested_line_the_headline_explains_a_constraint(per, said):
+    finding = page_of(explain(two_buses(), constraints=import_limit(60, per))).finding
+    assert f"constraint north {said}, driven most by gen 2 at bus 2" in finding
 
 
 def test_what_is_out_of_service_counts_as_zero_with_a_note():
