@@ -36,8 +36,11 @@ def search_with(name: str, program: Program, clock: Clock, gap: float) -> Found:
         if clock.interrupted.is_set():  # Ctrl-C reaches the solver's process too
             return Found()
         raise
+    bound = math.inf if status == "infeasible" else session.bound
+    if clock.interrupted.is_set():  # a solver may take what it abandoned for infeasible
+        bound = -math.inf
     if status in ("infeasible", "failed"):
-        return Found([], math.inf if status == "infeasible" else session.bound)
+        return Found([], bound)
     idle = np.clip(0, program.lower, program.upper)
     values = np.array([idle[k] if v.value is None else v.value for k, v in x.items()])
-    return Found([values], session.bound)
+    return Found([values], bound)

@@ -100,10 +100,12 @@ class OtherSession:
         with _without_logging(), self._plain_errors():
             results = self._solver.solve(model, load_solutions=False, **self._arguments())
             ending = self._ending(results)
+            # What the time limit cuts off may be taken for infeasible, so it proves nothing.
+            in_time = time.perf_counter() - started < (self._seconds or math.inf)
             if ending == "infeasible":
-                # CBC and GLPK also say so when time runs out before their first solution.
-                in_time = time.perf_counter() - started < (self._seconds or math.inf)
                 return "infeasible" if in_time else "failed"
+            if ending == "optimal" and self._family == "cbc" and not in_time:
+                ending = "maxTimeLimit"
             self.bound = self._stated_bound(results) if ending != "error" else -math.inf
             if ending not in ("optimal", *_CUT_SHORT) or not len(results.solution):
                 return "failed"

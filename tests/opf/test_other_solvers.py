@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 import shutil
+import signal
 import sys
 
 import numpy as np
@@ -14,7 +15,7 @@ import pytest
 from analysis import check, commit, feeder
 from cases.study.inputs import EXAMPLES
 from opf.feeder.solve import solve_scheme
-from opf.solving.pyomo import Solver
+from opf.solving.pyomo import OtherSession, Solver, SolverError
 from tests.command import gridclear
 from tests.dcuc.commitment import brute_force
 from tests.opf.feeder import random_feeders
@@ -123,6 +124,19 @@ def test_a_feeder_keeps_a_limit_that_binds_at_many_digits(name):
     assert result.status == "optimal", result.summary["message"]
     assert result.flows["kw"].max() == pytest.approx(limit_kw, rel=1e-12)
     assert result.objective == pytest.approx(feeder(**study).objective, rel=1e-7)
+
+
+@pytest.mark.parametrize("ending", ["infeasible", "error"])
+def test_ctrl_c_in_the_solver_proves_nothing(monkeypatch, ending):
+    def interrupted(session, model):
+        signal.raise_signal(signal.SIGINT)
+        if ending == "error":
+            raise SolverError("killed")
+        return ending
+
+    monkeypatch.setattr(OtherSession, "solve", interrupted)
+    result = commit("wind4-commit", nonnegative=True, method="kkt", solver="appsi_highs")
+    assert result.status == "failed" and "interrupted" in result.summary["message"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
