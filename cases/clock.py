@@ -2,6 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from threading import Event
 
@@ -30,3 +33,31 @@ class Clock:
     def working(self, seconds: float) -> "Clock":
         """A budget of CPU time, so that a step gets as far on a busy machine as on an idle one."""
         return replace(self.within(2 * seconds), cpu_deadline=time.thread_time() + seconds)
+
+
+class OutOfTime(Exception):
+    """The command's `--time-limit` has run out."""
+
+
+_COMMAND = ContextVar("command", default=Clock())  # noqa: B039  (it is frozen)
+
+
+def command_clock() -> Clock:
+    """By when the running command must stop solving. Every solver's wrapper keeps to it."""
+    return _COMMAND.get()
+
+
+def seconds_left() -> float:
+    """Of the command's clock. Raises `OutOfTime` if there are none."""
+    if not (left := command_clock().left):
+        raise OutOfTime
+    return left
+
+
+@contextmanager
+def keeping_to(clock: Clock) -> Iterator[None]:
+    token = _COMMAND.set(clock)
+    try:
+        yield
+    finally:
+        _COMMAND.reset(token)

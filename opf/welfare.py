@@ -13,10 +13,19 @@ from opf.elements.bids import DemandBids
 from opf.elements.constraints import UserConstraints
 from opf.elements.hvdc import DcLineLosses
 from opf.elements.ramps import Ramps
+from opf.elements.schedule import GivenSchedule
+from opf.elements.shedding import Shedding
 from opf.model import Market
 from opf.model.market import Element
 
-ELEMENTS: list[Callable[[Market], Element]] = [DcLineLosses, Ramps, DemandBids, UserConstraints]
+ELEMENTS: list[Callable[[Market], Element]] = [
+    DcLineLosses,
+    Ramps,
+    GivenSchedule,
+    DemandBids,
+    Shedding,
+    UserConstraints,
+]
 
 
 def add_elements(market: Market) -> None:

@@ -33,13 +33,17 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
 
     output = power("generators", "p_mw", "q_mvar")
     p, q = (study.at_buses(study.generators.bus, part) for part in (output.real, output.imag))
-    p += table.elements.supplied_mw / mva
-    injected = voltage * (grid.y_bus @ voltage.T).T.conj()
-    mismatch = injected - (p + 1j * q) + power("buses", "load_mw", "load_mvar")
+    switched_out = 0 * vm
+    if study.settings.switch_shunts:
+        switched_out = buses.shunt_pu.imag - table("buses", "bs_mvar") / mva
+        yield from _shunts(table)
+    injected = voltage * (grid.y_bus @ voltage.T).T.conj() + 1j * switched_out * vm**2
+    supplied = p + 1j * q + table.elements.supplied / mva
+    mismatch = injected - supplied + power("buses", "load_mw", "load_mvar")
     yield worst("power balance", np.abs(mismatch), FEASIBILITY, *at_bus)
 
     limits, misreported = Limits((study.periods, len(branches))), []
-    rating = branches.limit_mva / mva
+    rating = (branches.limit_mva + table.elements.overload_mva) / mva
     pulls = []
     for end, y_end, bus in (
         ("from", grid.y_from, branches.from_bus),
@@ -78,11 +82,23 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
     by_angle, by_magnitude = np.stack([grid.gradient(*hour) for hour in hours], 1)
     for bus, sign in ((branches.from_bus, 1), (branches.to_bus, -1)):
         by_angle += sign * study.at_buses(bus, mu_high - mu_low)
+    by_magnitude -= 2 * switched_out * vm * prices.imag
     gap = np.maximum(
         ~buses.is_reference * np.abs(by_angle), np.abs(by_magnitude + mu_vmax - mu_vmin)
     )
     yield worst("prices agree with the network", gap, STATIONARITY, *at_bus)
     yield worst("price parts sum to the price", _parts_gap(table), 10 * STATIONARITY, *at_bus)
+
+
+def _shunts(table: Tables) -> Iterator[Condition]:
+    """A shunt is fully in where reactive power is worth something, and out where it costs."""
+    buses, chosen = table.study.network.buses, table("buses", "bs_mvar") / table.mva
+    worth = table("buses", "lmp_q") * table("buses", "vm_pu") ** 2 / table.price
+    limits, at_bus = Limits(chosen.shape), ("bus", buses.numbers)
+    limits.add(np.minimum(buses.shunt_pu.imag, 0) - chosen, np.maximum(-worth - STATIONARITY, 0))
+    limits.add(chosen - np.maximum(buses.shunt_pu.imag, 0), np.maximum(worth - STATIONARITY, 0))
+    yield worst("shunt limits", limits.excess, FEASIBILITY, *at_bus)
+    yield worst("prices agree with the shunts", limits.slack_price, COMPLEMENTARITY, *at_bus)
 
 
 def _parts_gap(table: Tables) -> Floats:

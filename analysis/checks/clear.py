@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from analysis.checks import market
 from analysis.checks.condition import Condition
 from cases.results.result import Result
-from cases.study import build_study
+from cases.results.tables import cleared_study
 
 
 def conditions(result: Result) -> Iterator[Condition]:
-    study = build_study(result.inputs)
+    study = cleared_study(result.inputs, result.tables)
     if result.summary["model"] == "dc":
         from analysis.checks.dc_network import conditions as network_conditions
     else:

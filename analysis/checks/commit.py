@@ -11,6 +11,7 @@ from scipy import sparse
 
 from analysis.checks.commit_prices import Stored, price_conditions
 from analysis.checks.condition import Condition, worst
+from analysis.checks.schedule import gap_conditions, too_brief
 from analysis.clearing.settlement import settlement_table
 from cases.errors import InputError
 from cases.results.result import Result
@@ -39,11 +40,7 @@ def _units(stored: Stored) -> Iterator[Condition]:
     low, high = stored.limits_mw
     yield stored.by_unit("output is within its limits", np.maximum(low - p, p - high), _MW)
 
-    short, held = np.zeros(on.shape), np.nan_to_num(np.abs(units.initial_h), nan=np.inf)
-    for t, (was, now) in enumerate(zip(stored.was_on, on)):
-        needed = np.nan_to_num(np.where(was, units.min_up_h, units.min_down_h))
-        short[t] = np.where(was != now, needed - held, 0)
-        held = np.where(was != now, 0, held) + step
+    short = too_brief(study, stored.was_on, on)
     yield stored.by_unit("minimum up and down times", short, 1e-6)
 
     rise = np.diff(p, axis=0, prepend=units.initial_mw[None])
@@ -92,7 +89,7 @@ def _network(stored: Stored) -> Iterator[Condition]:
     moved = buses.is_reference * np.abs(angle - buses.va_rad)
     yield worst("reference buses keep their angles", moved, 1e-6, "bus", buses.numbers)
     net = study.at_buses(study.generators.bus, stored.p_mw) - stored.demand_mw
-    net += stored.elements.supplied_mw
+    net += stored.elements.supplied.real
     unbalanced = np.abs(net - flow @ sparse.csr_array(grid.across))
     yield worst("power balance", unbalanced, _MW, "bus", buses.numbers)
     over = np.maximum(flow - grid.high_mw, grid.low_mw - flow)
@@ -127,12 +124,7 @@ def _money(stored: Stored) -> Iterator[Condition]:
     yield Condition("the objective is the sum of the costs", off((totals, objective)) / scale, 1e-7)
     told = off((summary["shifted_mwh"], moved), (summary["min_lmp"], lmp.min()))
     yield Condition("energy moved and the lowest price are as reported", told, _MW)
-    if summary["bound"] is not None and summary["bound"] > -np.inf:
-        gap = (objective - summary["bound"]) / max(abs(objective), 1.0)
-        yield Condition("the gap follows from the bound", off((summary["gap"], gap)), 1e-6)
-    if summary["status"] == "optimal":
-        beyond = np.nan_to_num(np.float64(summary["gap"]), nan=np.inf) - study.settings.gap
-        yield Condition("an optimal schedule is within the gap asked for", max(beyond, 0), 1e-6)
+    yield from gap_conditions(summary, objective, study.settings.gap)
 
     count = len(generators.rows)
     revenue = step * (stored.p_mw * lmp[:, generators.bus]).sum(axis=0)

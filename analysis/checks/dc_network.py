@@ -93,7 +93,7 @@ def _flows(grid: _Grid) -> Iterator[Condition]:
     leaving = study.at_buses(branches.from_bus, sent) + study.at_buses(branches.to_bus, received)
     taken = column("buses", "load_mw") + study.case.bus[buses.rows, GS]
     supplied = study.at_buses(study.generators.bus, column("generators", "p_mw"))
-    supplied += grid.elements.supplied_mw
+    supplied += grid.elements.supplied.real
     yield grid.at_buses("power balance", np.abs(supplied - taken - leaving) / base, _POWER)
     turned = np.abs(column("buses", "va_deg") - np.degrees(buses.va_rad)) * buses.is_reference
     yield grid.at_buses("reference angles", turned, _DEGREES)
@@ -103,9 +103,10 @@ def _limits(grid: _Grid) -> Iterator[Condition]:
     branches, base = grid.study.network.branches, grid.study.case.base_mva
     angles = grid.column("buses", "va_deg")
     across = angles[:, branches.from_bus] - angles[:, branches.to_bus]
+    limit_mw = branches.limit_mva + grid.elements.overload_mva
     sides = {
-        "mu_from": (branches.limit_mva - grid.flow_mw, base, _POWER),
-        "mu_to": (branches.limit_mva + grid.flow_mw, base, _POWER),
+        "mu_from": (limit_mw - grid.flow_mw, base, _POWER),
+        "mu_to": (limit_mw + grid.flow_mw, base, _POWER),
         "mu_angle_max": (np.degrees(branches.angle_max_rad) - across, 1.0, _DEGREES),
         "mu_angle_min": (across - np.degrees(branches.angle_min_rad), 1.0, _DEGREES),
     }

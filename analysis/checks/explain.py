@@ -46,6 +46,8 @@ def _lines(result: Result) -> Iterator[Condition]:
         hours = circuits.index.get_level_values("hour")
         covered = pd.MultiIndex.from_arrays([hours, circuits], names=_LINE)
         stated = pd.Series(by_flow["multiplier"][circuits.index].to_numpy(), covered)
+    # Beyond the price of an overload, it is the angle limit that holds the flow back.
+    stated = stated.clip(upper=result.inputs.typed.overload_price)
     missed = prices.sub(stated, fill_value=0) / (1 + prices)
     yield _largest("every congested line is explained", missed)
     yield from _parts(lines, result.tables["contributions"])

@@ -62,7 +62,7 @@ def conditions(table: Tables) -> Iterator[Condition]:
 
     labels = [*(generators.rows + 1), *[f"of dcline {row + 1}" for row in lines.rows] * 2]
     where = "gen", np.array(labels)
-    gap = np.maximum(gap, np.maximum(low, -high)) / table.price
+    gap = study.on * np.maximum(gap, np.maximum(low, -high)) / table.price
     yield worst("generator limits", unit.limits.excess, FEASIBILITY, *where)
     yield worst(
         "only units at a limit are priced", unit.limits.slack_price, COMPLEMENTARITY, *where
@@ -78,11 +78,12 @@ def conditions(table: Tables) -> Iterator[Condition]:
 def _ramps(unit: _Unit) -> None:
     study = unit.table.study
     rise = np.diff(unit.p, axis=0, prepend=study.units.initial_mw[None])
+    stays_on = study.on & (study.commitment.was_on if study.commitment else True)
     for name, sign, rate in (
         ("mu_ramp_up", 1, study.units.ramp_up_mw_per_h),
         ("mu_ramp_down", -1, study.units.ramp_down_mw_per_h),
     ):
-        excess = sign * rise - rate * study.step_hours
+        excess = np.where(stays_on, sign * rise - rate * study.step_hours, np.nan)
         mu = unit.limit(name, np.where(np.isnan(excess), -np.inf, excess), sign, 0)
         unit.net_p[:-1] += sign * mu[1:]
 
@@ -98,9 +99,9 @@ def _capability(unit: _Unit) -> Floats:
     unit.limit("mu_qmin", np.where(pinned, 0, generators.q_min_mvar) - unit.q, 0, -1)
     unit.limit("mu_qmax", unit.q - np.where(pinned, 0, generators.q_max_mvar), 0, 1)
     for side, curve in (("upper", generators.upper_curve), ("lower", generators.lower_curve)):
-        by_p, by_q, limit = np.zeros(shape[1]), np.zeros(shape[1]), np.full(shape[1], np.inf)
+        by_p, by_q, limit = np.zeros(shape[1]), np.zeros(shape[1]), np.full(shape, np.inf)
         by_p[curve.units], by_q[curve.units] = curve.p_weight, curve.q_weight
-        limit[curve.units] = curve.limit_mva
+        limit[:, curve.units] = curve.limit_mva
         unit.limit(f"mu_curve_{side}", by_p * unit.p + by_q * unit.q - limit, by_p, by_q)
     return np.where(pinned, generators.p_min_mw, generators.p_max_mw)
 
@@ -114,7 +115,7 @@ def _reactive_cost(unit: _Unit, kink_mw: float) -> tuple[Floats, Floats, Floats]
         (low, high), cost = generators.q_costs.marginal(q, kink_mw), generators.q_costs.value(q)
     if rate := study.settings.reactive_cost:
         rated = generators.is_rated
-        p_max = np.where(rated, generators.p_max_mw, 0)
+        p_max = np.where(rated, generators.rating_mw, 0)
         unit.limits.add(np.where(rated, np.abs(q) - p_max, -1) / unit.table.mva, 0 * q)
         left = np.sqrt(np.maximum(p_max**2 - q**2, 0))
         cost = cost + rate * (generators.costs.value(p_max) - generators.costs.value(left))

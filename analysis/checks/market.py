@@ -12,7 +12,9 @@ from pypower.idx_gen import GEN_BUS
 
 from analysis.checks.condition import Condition, worst
 from analysis.checks.generators import conditions as generator_conditions
+from analysis.checks.schedule import conditions as schedule_conditions
 from analysis.checks.tables import COMPLEMENTARITY, FEASIBILITY, STATIONARITY, Limits, Tables
+from analysis.clearing.scarcity import scarcity_totals
 from analysis.clearing.settlement import settlement_table, totals
 from cases.results.result import Result
 from cases.results.tables import market_totals
@@ -31,7 +33,11 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
         "generators": {name: table.optional("generators", name) for name in ("cost_p", "cost_q")},
         "bids": {"p_mw": table("bids", "p_mw")},
     }
-    expected = market_totals(study, columns, table.elements.costs)
+    costs = table.elements.costs
+    if study.commitment:
+        costs = costs | {"switching_cost": float(table("generators", "switching_cost").sum())}
+        yield from schedule_conditions(table, result)
+    expected = market_totals(study, columns, costs) | scarcity_totals(study, result.tables)
     size = sum(abs(part) for part in expected["parts"].values()) + 1
     yield _same("the objective and its parts", expected, result.summary, size)
     if "settlement" in result.tables:
@@ -77,10 +83,12 @@ def _rows(study: Study, result: Result) -> Condition:
 def _bids(table: Tables) -> Iterator[Condition]:
     study, mva = table.study, table.mva
     bids, p_mw = study.bids, table("bids", "p_mw")
-    gap = np.abs(table("buses", "load_mw") - study.fixed_mw - study.at_buses(bids.bus, p_mw))
+    load_mw = study.fixed_mw + study.at_buses(bids.bus, p_mw) - table.elements.off_load.real
+    gap = np.abs(table("buses", "load_mw") - load_mw)
     price = table("buses", "lmp_p")[:, bids.bus]
     if table.is_ac:
         load_mvar = study.fixed_mvar + study.at_buses(bids.bus, p_mw * bids.q_per_p)
+        load_mvar -= table.elements.off_load.imag
         gap = np.maximum(gap, np.abs(table("buses", "load_mvar") - load_mvar))
         price = price + bids.q_per_p * table("buses", "lmp_q")[:, bids.bus]
     yield worst("loads are the study's", gap / mva, FEASIBILITY, "bus", study.network.buses.numbers)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from analysis.clearing.settlement import settled
+from analysis.clearing.scarcity import scarcity_totals
+from analysis.clearing.settlement import profit_table, settled
 from analysis.running import Out, documented, run
 from cases.errors import listing
 from cases.results.result import Progress, Result, no_progress
@@ -66,6 +67,14 @@ def noting_unused_columns(study: Study) -> Study:
 def clear_study(
     study: Study, progress: Progress = no_progress, chain: "Chain | None" = None
 ) -> Result:
+    if study.settings.commit and study.commitment is None:
+        from analysis.clearing import committing
+
+        choice = committing.choose_schedule(study, progress)
+        if choice.on is None:
+            return completed(study, committing.without_schedule(study, choice))
+        result = clear_study(study.on_schedule(choice.on), progress, chain)
+        return committing.with_gap(result, choice, study.settings.gap)
     if study.settings.model == "dc":
         from dcuc.market import clear_dc
 
@@ -85,7 +94,14 @@ def completed(study: Study, result: Result) -> Result:
         "notes": [*study.notes, *result.summary.get("notes", ()), *_burning(study, result)],
     }
     result = replace(result, summary={**result.summary, **shared})
-    return settled(study, result) if result.solved else result
+    if not result.solved:
+        return result
+    result = settled(study, result)
+    result.summary.update(scarcity_totals(study, result.tables))
+    if study.commitment:
+        profits = result.tables["profits"] = profit_table(study, result.tables, study.commitment)
+        result.summary["make_whole"] = float(profits["make_whole"].sum())
+    return result
 
 
 def _burning(study: Study, result: Result) -> list[str]:

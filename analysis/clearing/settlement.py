@@ -12,6 +12,9 @@ import pandas as pd
 from cases.results.result import Result
 from cases.results.tables import hourly
 from cases.study import Study
+from cases.study.schedule import Commitment
+from opf.model.terms import NONE
+from opf.model.tolerances import NEAR_LIMIT_MW
 
 
 def settled(study: Study, result: Result) -> Result:
@@ -43,15 +46,21 @@ def settlement_table(study: Study, tables: dict[str, pd.DataFrame]) -> pd.DataFr
             return np.zeros((1, len(generators if table == "generators" else numbers)))
         return hourly(study, tables, table, name)
 
-    p = np.hstack([-column("buses", "load_mw"), column("generators", "p_mw")])
+    load_mw, dumps, dumped_mw = column("buses", "load_mw"), NONE, np.zeros((study.periods, 0))
+    if "shed_mw" in tables["buses"]:  # a surplus that is dumped is nobody's load
+        beyond_mw = np.maximum(-column("buses", "shed_mw"), 0)
+        dumps = np.flatnonzero((beyond_mw > NEAR_LIMIT_MW).any(axis=0))
+        dumped_mw = beyond_mw[:, dumps]
+        load_mw = load_mw - study.at_buses(dumps, dumped_mw)
+    p = np.hstack([-load_mw, column("generators", "p_mw"), -dumped_mw])
     q = np.hstack([-column("buses", "load_mvar"), column("generators", "q_mvar")])
-    bus = np.r_[np.arange(len(numbers)), generators.bus]
+    q = np.pad(q, ((0, 0), (0, len(dumps))))
+    bus = np.r_[np.arange(len(numbers)), generators.bus, dumps]
     real, reactive = p * column("buses", "lmp_p")[:, bus], q * column("buses", "lmp_q")[:, bus]
     amounts = study.step_hours * np.array([part.sum(axis=0) for part in (p, q, real, reactive)])
     lines = generators.dc_lines.rows
-    party = np.repeat(
-        ["load", "generator", "dcline"], [len(numbers), len(generators.rows), 2 * len(lines)]
-    )
+    ids = numbers, generators.rows + 1, np.tile(lines + 1, 2), numbers[dumps]
+    party = np.repeat(["load", "generator", "dcline", "dump"], list(map(len, ids)))
     shown = (party != "load") | p.any(axis=0) | q.any(axis=0)
     energy, reactive_energy, real, reactive = np.column_stack(
         [amounts[:, shown], -amounts.sum(axis=1)]
@@ -59,7 +68,7 @@ def settlement_table(study: Study, tables: dict[str, pd.DataFrame]) -> pd.DataFr
     return pd.DataFrame(
         {
             "party": np.append(party[shown], "operator"),
-            "id": np.append(np.r_[numbers, generators.rows + 1, lines + 1, lines + 1][shown], 0),
+            "id": np.append(np.concatenate(ids)[shown], 0),
             "bus": np.append(numbers[bus][shown], 0),
             "energy_mwh": energy + 0.0,
             "reactive_mvarh": reactive_energy + 0.0,
@@ -68,3 +77,32 @@ def settlement_table(study: Study, tables: dict[str, pd.DataFrame]) -> pd.DataFr
             "total": real + reactive + 0.0,
         }
     )
+
+
+def profit_table(
+    study: Study, tables: dict[str, pd.DataFrame], commitment: Commitment
+) -> pd.DataFrame:
+    """Each unit over the horizon. A make-whole payment makes good a loss."""
+    generators, step, is_ac = study.generators, study.step_hours, "lmp_q" in tables["buses"]
+
+    def column(name: str) -> np.ndarray:
+        return hourly(study, tables, "generators", name)
+
+    earned = column("p_mw") * hourly(study, tables, "buses", "lmp_p")[:, generators.bus]
+    spent = column("cost_p") + column("switching_cost") / step
+    if is_ac:
+        earned += column("q_mvar") * hourly(study, tables, "buses", "lmp_q")[:, generators.bus]
+        spent += column("cost_q")
+    revenue, cost = step * earned.sum(axis=0), step * spent.sum(axis=0)
+    columns = {
+        "bus": study.network.buses.numbers[generators.bus],
+        "hours_on": step * commitment.on.sum(axis=0),
+        "starts": commitment.started.sum(axis=0),
+        "energy_mwh": step * column("p_mw").sum(axis=0),
+        "revenue": revenue + 0.0,
+        "cost": cost + 0.0,
+        "profit": revenue - cost + 0.0,
+        "make_whole": np.maximum(cost - revenue, 0) + 0.0,
+    }
+    units = {name: values[: len(generators.rows)] for name, values in columns.items()}
+    return pd.DataFrame({"gen": generators.rows + 1, **units})

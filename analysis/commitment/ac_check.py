@@ -76,8 +76,9 @@ def committed_study(schedule: Schedule, hours: slice) -> Study:
         p_max_mw=np.where(
             schedule.market.dispatch.may_move.at(schedule.x), generators.p_max_mw, schedule.on * low
         )[hours],
-        q_min_mvar=np.where(running, generators.q_min_mvar, 0.0),
-        q_max_mvar=np.where(running, generators.q_max_mvar, 0.0),
+        rating_mw=np.where(on, generators.rating_mw[hours], 0.0),
+        q_min_mvar=np.where(on, generators.q_min_mvar[hours], 0.0),
+        q_max_mvar=np.where(on, generators.q_max_mvar[hours], 0.0),
         upper_curve=_of_running(generators.upper_curve, running),
         lower_curve=_of_running(generators.lower_curve, running),
         costs=_in_hours(costs, hours),

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.clearing.settlement import profit_table
 from cases.arrays import Floats
-from dcuc.commitment import Answer, Schedule
+from cases.study.schedule import Commitment
+from dcuc.commitment import Answer
 from opf.model import Outcome
 
 MODEL_COLUMNS = (
@@ -34,26 +36,9 @@ def schedule_tables(
     del columns["branches"]["p_to_mw"]
     tables = outcome.result_tables()
     del tables["bids"]
-    return tables | {"profits": _profits(schedule, lmp, units["cost_p"], units["switching_cost"])}
-
-
-def _profits(schedule: Schedule, lmp: Floats, running: Floats, switching: Floats) -> pd.DataFrame:
-    study = schedule.market.study
-    generators, step, p_mw = study.generators, study.step_hours, schedule.p_mw
-    revenue = step * (p_mw * lmp[:, generators.bus]).sum(axis=0)
-    cost = (step * running + switching).sum(axis=0)
-    columns = {
-        "bus": study.network.buses.numbers[generators.bus],
-        "hours_on": step * schedule.on.sum(axis=0),
-        "starts": schedule.started.sum(axis=0),
-        "energy_mwh": step * p_mw.sum(axis=0),
-        "revenue": revenue + 0.0,
-        "cost": cost + 0.0,
-        "profit": revenue - cost + 0.0,
-        "make_whole": np.maximum(cost - revenue, 0) + 0.0,
-    }
-    units = {name: values[: len(generators.rows)] for name, values in columns.items()}
-    return pd.DataFrame({"gen": generators.rows + 1, **units})
+    study = market.study
+    commitment = Commitment.of(schedule.on, study.generators, study.units)
+    return tables | {"profits": profit_table(study, tables, commitment)}
 
 
 def comparison(answers: list[Answer], plain: Answer) -> pd.DataFrame:

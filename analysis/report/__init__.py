@@ -1,6 +1,6 @@
 """Reports. Each command's `report.py` has `page(result)`, which says what to show."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
 
@@ -9,6 +9,8 @@ import pandas as pd
 from analysis.folders import FOLDERS
 from analysis.report.constraints import binding, constraint_prices, constraint_section
 from analysis.report.page import Page, Section, Table
+from analysis.report.scarcity import scarcity_section, scarcity_sentence
+from analysis.report.schedule import schedule_figures, schedule_section
 from cases.results.result import Result
 
 
@@ -17,6 +19,14 @@ def page_of(result: Result) -> Page:
         return _no_solution(result)
     folder = FOLDERS[result.summary["command"]]
     page: Page = import_module(f"analysis.{folder}.report").page(result)
+    cleared = _one_market(result)
+    if scarce := scarcity_sentence(cleared, result.summary.get("step_hours", 1.0)):
+        page = _with_section(page, lambda: scarcity_section(cleared), first=True)
+        page = replace(page, finding=f"{scarce} {page.finding}")
+    if "profits" in cleared and result.summary["command"] != "commit":
+        summary = result.summary.get("ac", result.summary)
+        page = _with_section(page, lambda: schedule_section(cleared, summary))
+        page = replace(page, figures=[*page.figures, *schedule_figures(cleared, summary)])
     if isolated_mw := result.summary.get("isolated_load_mw"):
         unserved = (
             f"{isolated_mw:,g} MW of the case's load is on isolated buses, and is not served."
@@ -29,14 +39,25 @@ def page_of(result: Result) -> Page:
 
 def _with_constraints(page: Page, constraints: pd.DataFrame, step_hours: float) -> Page:
     bind = f"{binding(constraints)['name'].nunique()} of {constraints['name'].nunique()}"
+    page = _with_section(page, lambda: constraint_section(constraints, step_hours))
+    return replace(page, figures=[*page.figures, ("constraints that bind", bind)])
 
-    def sections() -> Iterator[Section]:
-        yield from page.sections()
-        yield constraint_section(constraints, step_hours)
 
-    return replace(
-        page, figures=[*page.figures, ("constraints that bind", bind)], sections=sections
-    )
+def _with_section(page: Page, section: Callable[[], Section], first: bool = False) -> Page:
+    if first:
+        return replace(page, sections=lambda: [section(), *page.sections()])
+    return replace(page, sections=lambda: [*page.sections(), section()])
+
+
+def _one_market(result: Result) -> dict[str, pd.DataFrame]:
+    """The tables: of a comparison those in AC, and of several ratios those of the highest."""
+    tables = result.tables
+    if result.summary["command"] == "compare":
+        return {name[3:]: table for name, table in tables.items() if name.startswith("ac_")}
+    if result.summary["command"] == "explain" and "sweep" in tables:
+        ratio = tables["buses"]["ratio"].max()
+        return {name: t[t["ratio"] == ratio].drop(columns="ratio") for name, t in tables.items()}
+    return tables
 
 
 def _no_solution(result: Result) -> Page:

@@ -8,7 +8,9 @@ from typing import Any
 from cases.declared.values import Check
 
 AC_OR_DC = ("clear", "compare", "sweep")
-MARKETS = (*AC_OR_DC, "explain", "equilibrium")
+CLEARINGS = (*AC_OR_DC, "explain")
+"""The commands that clear the market as `clear` does."""
+MARKETS = (*CLEARINGS, "equilibrium")
 """The commands that clear bids."""
 ON_A_CASE = (*MARKETS, "commit")
 

@@ -4,7 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from cases.declared.declaration import AC_OR_DC, MARKETS, NO_PAIRS, ON_A_CASE, Declaration, flag
+from cases.declared.declaration import (
+    AC_OR_DC,
+    CLEARINGS,
+    MARKETS,
+    NO_PAIRS,
+    ON_A_CASE,
+    Declaration,
+    flag,
+)
 from cases.declared.values import (
     Check,
     buses,
@@ -80,8 +88,6 @@ class Settings:
         (), one_or_many(number(0)), _COMMIT, "W",
         "Let shiftable loads move, at W per MWh moved. A list, 0,10,20, runs each.", then=several)
     nonnegative: bool = _switch(_COMMIT, "Keep every price at or above zero.")
-    gap: float = _setting(
-        0.001, number(0, 1), _COMMIT, "FRACTION", "Stop this close to the optimum.")
     segments: int = _setting(4, whole(1), _COMMIT, "N", "Pieces for a polynomial cost.")
     price_ranges: bool = _switch(_COMMIT, "Give each price's least and greatest.")
     ac_check: bool = _switch(_COMMIT, "Clear the committed schedule in AC as well.")
@@ -122,6 +128,16 @@ class Settings:
     lpf: float | None = _setting(
         None, _SHARES, ("clear", "compare", "explain", "equilibrium"), "X",
         "Set every shifting bid's participation factor.", then=single)
+    commit: bool = _switch(CLEARINGS, "Choose which units run, then clear the market on that.")
+    gap: float = _setting(
+        0.001, number(0, 1), ("commit", *CLEARINGS), "FRACTION",
+        "Stop committing units this close to the optimum.")
+    switch_shunts: bool = _switch(
+        AC_OR_DC, "Let each bus's BS lie anywhere between 0 and the case's value.", model="ac")
+    voll: float | None = _setting(
+        None, _POSITIVE, CLEARINGS, "X", "Shed load, or dump a surplus, at X per MWh.")
+    overload_price: float | None = _setting(
+        None, _POSITIVE, CLEARINGS, "X", "Exceed a flow limit at X per MVA and hour.")
     reactive_cost: float = _setting(
         0.0, number(0), AC_OR_DC, "K", "Price reactive power at the profit rate K.", model="ac")
     circle: bool = _switch(AC_OR_DC, "Keep P² + Q² within Smax².", model="ac")

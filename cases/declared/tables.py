@@ -1,6 +1,6 @@
 """The tables that a study may hold. Each has its reader in `cases/study/`."""
 
-from cases.declared.declaration import MARKETS, ON_A_CASE, Declaration
+from cases.declared.declaration import CLEARINGS, MARKETS, ON_A_CASE, Declaration
 
 TABLES = {
     table.name: table
@@ -18,6 +18,9 @@ TABLES = {
         Declaration("shifting_bids", "Table: demand-shifting bids.", MARKETS),
         Declaration("demand_bids", "Table: price-sensitive demand.", MARKETS),
         Declaration("units", "Table: ramps, ratings and commitment data.", ON_A_CASE),
+        Declaration(
+            "schedule", "Table: which units are on, by hour; or a result folder.", CLEARINGS
+        ),
         Declaration("constraints", "Table: limits on sums of outputs and flows.", ON_A_CASE),
         Declaration("reserves", "Table: spinning and operating reserve.", ("commit",)),
         Declaration("shiftable_loads", "Table: loads that may be moved.", ("commit",)),

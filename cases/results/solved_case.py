@@ -15,8 +15,9 @@ from cases.arrays import Floats
 from cases.errors import InputError
 from cases.formats.case import Case
 from cases.formats.matlab import write_m, write_mat
+from cases.results.tables import cleared_study
 from cases.study.inputs import Inputs
-from cases.study.loading import Study, build_study
+from cases.study.loading import Study
 from cases.study.supply import read_offers
 
 _WIDTHS = {"bus": BUS.MU_VMIN + 1, "gen": GEN.MU_QMIN + 1, "branch": BR.MU_ANGMAX + 1, "dcline": 23}
@@ -24,6 +25,7 @@ _COLUMNS = {
     ("bus", "buses"): {
         "load_mw": BUS.PD,
         "load_mvar": BUS.QD,
+        "bs_mvar": BUS.BS,
         "vm_pu": BUS.VM,
         "va_deg": BUS.VA,
         "lmp_p": BUS.LAM_P,
@@ -80,7 +82,7 @@ def unsolved_case(case: Case) -> dict[str, Any]:
 def solved_case(result: Solved, hour: int) -> dict[str, Any]:
     """The cleared bids are part of the load, so `f` is that hour's cost without their benefit."""
     whole = _network_tables(result)
-    study = build_study(result.inputs)
+    study = cleared_study(result.inputs, whole)
     if hour not in range(1, study.periods + 1):
         raise InputError(f"hour {hour} is outside the result's hours 1 to {study.periods}")
     tables = {name: t[t["hour"] == hour] for name, t in whole.items() if "hour" in t}
@@ -97,8 +99,9 @@ def solved_case(result: Solved, hour: int) -> dict[str, Any]:
         _fold_capability(study, tables["generators"], gen)
     else:
         ppc["branch"][:, BR.PT] = tables["branches"].get("p_to_mw", -ppc["branch"][:, BR.PF])
-    gen[running, GEN.PMAX] = study.generators.p_max_mw[hour - 1, : len(running)]
-    gen[running, GEN.PMIN] = study.generators.p_min_mw[hour - 1, : len(running)]
+    on = np.flatnonzero(study.on[hour - 1, : len(running)])
+    gen[running[on], GEN.PMAX] = study.generators.p_max_mw[hour - 1, on]
+    gen[running[on], GEN.PMIN] = study.generators.p_min_mw[hour - 1, on]
     if "offers" in study.inputs.tables:
         ppc["gencost"] = _with_offers(study, hour)
     if "dclines" in tables:

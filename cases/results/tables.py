@@ -16,7 +16,10 @@ from pypower.idx_gen import GEN_BUS
 from cases.arrays import Floats, Ints
 from cases.errors import InputError
 from cases.formats.case import Case
-from cases.study.loading import Study
+from cases.study.inputs import Inputs
+from cases.study.loading import Study, build_study
+
+_AMOUNTS = ("load_mw", "load_mvar", "shed_mw", "bs_mvar")
 
 
 def long_table(periods: int, **columns: np.ndarray) -> pd.DataFrame:
@@ -31,12 +34,12 @@ def long_table(periods: int, **columns: np.ndarray) -> pd.DataFrame:
 def bus_table(study: Study, **columns: np.ndarray) -> pd.DataFrame:
     case, rows = study.case, study.network.buses.rows
     spread = {
-        name: _spread(values, rows, len(case.bus), 0 if name.startswith("load_") else np.nan)
+        name: _spread(values, rows, len(case.bus), 0 if name in _AMOUNTS else np.nan)
         for name, values in columns.items()
     }
     fused, joined_to = case.fused_rows().T
     for name, values in spread.items():
-        if len(fused) and not name.startswith("load_"):
+        if len(fused) and name not in _AMOUNTS:
             values[:, fused] = values[:, joined_to]
     if (names := case.labels("bus_name", len(case.bus))) is not None:
         spread["name"] = names.astype(str)
@@ -112,6 +115,14 @@ def hourly(study: Study, tables: dict[str, pd.DataFrame], name: str, column: str
     lines = study.generators.dc_lines.rows
     ends = _grid(tables, "dclines", column, study.periods, 2 * len(case.dcline))
     return np.hstack([values, ends[:, 2 * lines], ends[:, 2 * lines + 1]])
+
+
+def cleared_study(inputs: Inputs, tables: dict[str, pd.DataFrame]) -> Study:
+    """The study behind a result's tables: with `--commit`, on the schedule that they state."""
+    study = build_study(inputs)
+    if not study.settings.commit:
+        return study
+    return study.on_schedule(hourly(study, tables, "generators", "on") == 1)
 
 
 def _grid(

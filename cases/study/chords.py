@@ -2,7 +2,8 @@
 
     at_minimum·on + Σ price·x        0 ≤ x ≤ width_mw,   P = PMIN·on + Σ x
 
-A piecewise-linear curve keeps its own breakpoints. A polynomial becomes equal chords.
+A piecewise-linear curve keeps its own breakpoints. A polynomial becomes equal chords or, if it is
+to be exact and is quadratic, one block that costs `quadratic`·x² as well.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from cases.errors import InputError
 from cases.study.commitment import Terms
 from cases.study.loading import Study
 
+_PIECES_OF_A_CUBIC = 8
+
 
 @dataclass(frozen=True)
 class Chords:
@@ -24,6 +27,7 @@ class Chords:
     width_mw: Floats
     at_minimum: Floats
     """(period, generator) cost per hour."""
+    quadratic: Floats
 
     def by_unit(self, values: Floats) -> Floats:
         return np.add.reduceat(values, np.flatnonzero(np.diff(self.unit, prepend=-1)), axis=1)
@@ -35,8 +39,11 @@ class Chords:
         return np.clip(above_minimum_mw[:, self.unit] - before, 0, self.width_mw)
 
 
-def offer_chords(study: Study, terms: Terms, segments: int) -> Chords:
+def offer_chords(study: Study, terms: Terms, pieces: int | None) -> Chords:
+    """With `pieces` of None, quadratic costs are exact."""
     costs, low, high = study.generators.costs, terms.low_mw, terms.high_mw
+    is_exact = ~costs.coefficients[:, :, 3:].any(axis=(0, 2)) & (pieces is None)
+    segments = np.where(is_exact, 1, pieces or _PIECES_OF_A_CUBIC)
     curved = np.asarray(costs.coefficients[:, :, 2:].any(axis=2))
     kinks = np.bincount(costs.segment_unit, minlength=low.shape[1])
     count = np.maximum(np.maximum(kinks, 1), segments * curved.any(axis=0))
@@ -45,7 +52,7 @@ def offer_chords(study: Study, terms: Terms, segments: int) -> Chords:
     prices, widths, start = [], [], low
     for k in range(1, count.max() + 1):
         kink = np.clip(from_mw[np.where(k < kinks, first + k, -1)], low, high)
-        end = np.where(curved, low + (high - low) * min(k / segments, 1), kink)
+        end = np.where(curved, low + (high - low) * np.minimum(k / segments, 1), kink)
         wide = end - start > 1e-3  # the chord of a sliver would be mostly rounding
         chord = (costs.value(end) - costs.value(start)) / np.where(wide, end - start, 1)
         prices.append(np.where(wide, chord, costs.marginal((start + end) / 2)[0]))
@@ -60,7 +67,9 @@ def offer_chords(study: Study, terms: Terms, segments: int) -> Chords:
             "convex between its limits; commit needs marginal costs that do not fall"
         )
     unit, block = np.nonzero(np.arange(count.max()) < count[:, None])
-    return Chords(unit, price[:, unit, block], width[:, unit, block], costs.value(low))
+    quadratic = (np.maximum(costs.coefficients[:, :, 2], 0) * is_exact)[:, unit] * (block == 0)
+    price, width = price[:, unit, block], width[:, unit, block]
+    return Chords(unit, price - quadratic * width, width, costs.value(low), quadratic)
 
 
 def _named(study: Study, generator: int) -> str:

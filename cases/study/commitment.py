@@ -27,7 +27,8 @@ class Terms:
     """One value for each generator, or one for each (period, generator). Times are in periods."""
 
     is_committed: Bools
-    """False for what is always on: wind and sun, dispatchable loads, condensers, DC lines."""
+    is_linked: Bools
+    """Its status in one period matters to the next: by minimum times, ramps or switching costs."""
     was_on: Bools
     min_up: Ints
     min_down: Ints
@@ -35,7 +36,6 @@ class Terms:
     """(period, generator): what the initial state or `must_run` leaves no choice about."""
     held_off: Bools
     starts_at_minimum: Bools
-    """It has a ramp limit, so it runs at PMIN in its first period on and in its last."""
     low_mw: Floats
     """(period, generator) PMIN and PMAX. Where there is no limit, a figure out of reach."""
     high_mw: Floats
@@ -46,6 +46,11 @@ class Terms:
     operating_mw: Floats
     shiftable: ShiftableLoads
 
+    @property
+    def decisions(self) -> int:
+        """How many (period, generator) are open to choice."""
+        return int((~self.held_on & ~self.held_off).sum())
+
 
 def commitment_terms(study: Study) -> tuple[Study, Terms]:
     """The terms, and the study with its two further tables as they were understood."""
@@ -55,11 +60,8 @@ def commitment_terms(study: Study) -> tuple[Study, Terms]:
     spinning, operating = _reserves(study, understood, notes)
     shiftable = _shiftable_loads(study, understood, notes)
     low, high = _finite_limits(study, shiftable.up_mw.sum(axis=1) + spinning + operating)
-    committed = ~generators.has_availability & ~generators.is_terminal & ~generators.is_fixed
-    committed &= (low[0] >= 0) & (high[0] > 0)
-    ramped = committed & ~(np.isnan(units.ramp_up_mw_per_h) & np.isnan(units.ramp_down_mw_per_h))
-    idle = np.isnan(units.initial_h) & (units.initial_mw == 0) & (low[0] > 0)
-    was_on = ~committed | ~((units.initial_h < 0) | idle)
+    committed, was_on = generators.is_committed, units.were_on(generators)
+    ramped = units.start_at_minimum(generators)
 
     def periods(hours: Floats) -> Ints:
         whole = np.ceil(np.nan_to_num(hours) / step - 1e-9)
@@ -88,11 +90,20 @@ def commitment_terms(study: Study) -> tuple[Study, Terms]:
             f"Gen {listing(generators.rows[np.flatnonzero(moot)] + 1)}: never committed, so "
             "minimum times, initial_h and quick_start_mw do not apply."
         )
+    min_up, min_down = (np.maximum(periods(h), 1) for h in (units.min_up_h, units.min_down_h))
+    if study.given_on is not None:  # `--commit` chooses only what the schedule leaves open
+        given = ~np.isnan(study.given_on[0])
+        held_on = np.where(given, study.given_on == 1, held_on)
+        held_off = np.where(given, study.given_on == 0, held_off)
+        committed = committed | held_off.any(axis=0)
+        min_up[given] = min_down[given] = 1
+    pays = (generators.startup_cost != 0) | (generators.shutdown_cost != 0)
     terms = Terms(
         is_committed=committed,
+        is_linked=committed & (ramped | pays | (min_up > 1) | (min_down > 1)),
         was_on=was_on,
-        min_up=np.maximum(periods(units.min_up_h), 1),
-        min_down=np.maximum(periods(units.min_down_h), 1),
+        min_up=min_up,
+        min_down=min_down,
         held_on=held_on,
         held_off=held_off,
         starts_at_minimum=ramped,

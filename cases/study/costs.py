@@ -65,6 +65,13 @@ class Costs:
         )
         return Costs(coefficients, units, self.segment_from_mw[kept], slope, intercept)
 
+    def only_while(self, on: Bools) -> "Costs":
+        """These curves, and no cost at all in a (period, unit) that is off."""
+        segments = on[:, self.segment_unit]
+        lines = self.slope * segments, self.intercept * segments
+        coefficients = self.coefficients * on[:, :, None]
+        return Costs(coefficients, self.segment_unit, self.segment_from_mw, *lines)
+
     def _lines(self, p_mw: Floats) -> Floats:
         return self.slope * p_mw[:, self.segment_unit] + self.intercept
 

@@ -37,6 +37,7 @@ class CapabilityCurve:
     p_weight: Floats
     q_weight: Floats
     limit_mva: Floats
+    """By unit or, under a schedule, by (period, unit)."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,10 @@ class Generators:
     """The case row of each unit, from 0. The terminals, which come last, have none."""
     bus: Ints
     p_min_mw: Floats
-    """(period, unit), as is `p_max_mw`."""
+    """(period, unit), as are the other limits and `rating_mw`."""
     p_max_mw: Floats
+    rating_mw: Floats
+    """PMAX as the unit's size: that stays while it is held at PMIN to start or to stop."""
     q_min_mvar: Floats
     q_max_mvar: Floats
     p_start_mw: Floats
@@ -74,6 +77,12 @@ class Generators:
         return np.arange(len(self)) >= len(self.rows)
 
     @property
+    def is_committed(self) -> Bools:
+        """False for what is always on: wind and sun, dispatchable loads, condensers, DC lines."""
+        gives = (self.p_min_mw[0] >= 0) & (self.p_max_mw[0] > 0)
+        return gives & ~self.has_availability & ~self.is_terminal & ~self.is_fixed
+
+    @property
     def typical_price(self) -> float:
         """The median marginal cost at mid output, among the units that have one: a scale."""
         ends = np.nan_to_num([self.p_min_mw, self.p_max_mw], posinf=0, neginf=0)
@@ -84,7 +93,7 @@ class Generators:
     @property
     def is_rated(self) -> Bools:
         """(period, unit): a true generator, whose PMAX can stand for its size."""
-        return (self.p_max_mw > 0) & np.isfinite(self.p_max_mw) & ~self.is_terminal
+        return (self.rating_mw > 0) & np.isfinite(self.rating_mw) & ~self.is_terminal
 
 
 def build_generators(
@@ -110,14 +119,18 @@ def build_generators(
 
         return build_costs(matrix, mirrored, periods, error)
 
+    def hourly(column: int) -> Floats:
+        return np.broadcast_to(every[:, column], (periods, len(every)))
+
     upper_curve, lower_curve = _trapezoid(case, rows)
     return Generators(
         rows=rows,
         bus=buses.index_of_row[case.bus_rows(every[:, GEN.GEN_BUS])],
-        p_min_mw=np.broadcast_to(every[:, GEN.PMIN], (periods, len(every))),
-        p_max_mw=np.broadcast_to(every[:, GEN.PMAX], (periods, len(every))),
-        q_min_mvar=every[:, GEN.QMIN],
-        q_max_mvar=every[:, GEN.QMAX],
+        p_min_mw=hourly(GEN.PMIN),
+        p_max_mw=hourly(GEN.PMAX),
+        rating_mw=hourly(GEN.PMAX),
+        q_min_mvar=hourly(GEN.QMIN),
+        q_max_mvar=hourly(GEN.QMAX),
         p_start_mw=every[:, GEN.PG],
         q_start_mvar=every[:, GEN.QG],
         q_per_p=np.r_[_power_factors(gen, rows, notes), np.full(len(terminals), np.nan)],

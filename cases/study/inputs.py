@@ -18,6 +18,7 @@ from cases.formats.case_files import CASE_SUFFIXES
 from cases.formats.matlab import write_m
 from cases.formats.pypower_cases import is_pypower_case
 from cases.formats.sheets import write_table
+from cases.study.schedule import schedule_of, stored_schedule
 from cases.study.toml import read_toml, toml_text
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -95,12 +96,16 @@ def gather(source: Any, **given: Any) -> Inputs:
             settings[name] = checked_setting(name, value, flag(name))
         elif isinstance(value, pd.DataFrame):
             tables[name] = value
+        elif name == "schedule" and hasattr(value, "summary"):
+            tables[name] = schedule_of(value.tables, "schedule")
         elif isinstance(value, str | os.PathLike):
             tables[name] = Path(value)
         else:
             raise InputError(
                 f"{name}: a table is a path or a DataFrame, not {type(value).__name__}"
             )
+    if isinstance(folder := tables.get("schedule"), Path) and folder.is_dir():
+        tables["schedule"] = stored_schedule(folder)
     return replace(inputs, tables=tables, settings=settings)
 
 

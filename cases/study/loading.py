@@ -20,6 +20,7 @@ from cases.study.horizon import Horizon
 from cases.study.inputs import Inputs, gather
 from cases.study.network import Network, build_network
 from cases.study.profile import Profile, read_profile
+from cases.study.schedule import Commitment, read_schedule
 from cases.study.supply import Units, read_offers, read_units, with_availability, with_offers
 
 # Fields of a case that only describe it, or that the network reads.
@@ -47,6 +48,10 @@ class Study:
     bids: Bids
     constraints: Constraints
     notes: tuple[str, ...]
+    given_on: Floats | None = None
+    """The `schedule` table by (period, generator), with NaN where it says nothing."""
+    commitment: Commitment | None = None
+    """The schedule that `generators` already follow."""
 
     @property
     def name(self) -> str:
@@ -68,10 +73,21 @@ class Study:
         """Sum (period, item) values into (period, bus)."""
         return _at_buses(len(self.network.buses), bus, values)
 
+    @property
+    def on(self) -> Bools:
+        """(period, generator)."""
+        shape = self.periods, len(self.generators)
+        return self.commitment.on if self.commitment else np.ones(shape, dtype=bool)
+
+    def on_schedule(self, on: Bools) -> "Study":
+        commitment = Commitment.of(on, self.generators, self.units)
+        generators = commitment.applied(self.generators, self.units)
+        return replace(self, generators=generators, commitment=commitment)
+
     def capability_circle(self) -> tuple[Floats, Bools]:
         """By (period, unit): Smax, infinite for none; and whether PMIN leaves only Q = 0."""
         generators = self.generators
-        default = np.where(generators.is_rated, generators.p_max_mw, np.inf)
+        default = np.where(generators.is_rated, generators.rating_mw, np.inf)
         radius = np.where(np.isnan(self.units.smax_mva), default, self.units.smax_mva)
         may_rest = (generators.q_min_mvar <= 0) & (generators.q_max_mvar >= 0)
         return radius, (generators.p_min_mw == radius) & may_rest
@@ -113,9 +129,15 @@ def build_study(inputs: Inputs) -> Study:
         tables.get("constraints"), case, network, generators, notes
     )
 
+    given_on = None
+    if "schedule" in tables:
+        given_on, understood["schedule"] = read_schedule(
+            tables["schedule"], case, generators, profile.horizon, notes
+        )
+
     count = len(network.buses)
     clean = {name: table for name, table in understood.items() if table is not None}
-    return Study(
+    study = Study(
         inputs=replace(inputs, case=case).with_tables(**clean),
         case=case,
         network=network,
@@ -127,7 +149,14 @@ def build_study(inputs: Inputs) -> Study:
         bids=bids,
         constraints=constraints,
         notes=tuple(notes),
+        given_on=given_on,
     )
+    if given_on is None or study.settings.commit:
+        return study
+    study = study.on_schedule(given_on != 0)
+    assert study.commitment is not None
+    notes += study.commitment.broken_rules(generators, units, study.step_hours)
+    return replace(study, notes=tuple(notes))
 
 
 def _after_reading(inputs: Inputs, profile: Profile) -> Inputs:

@@ -41,6 +41,16 @@ class Units:
     must_run: Bools
     smax_mva: Floats
 
+    def were_on(self, generators: Generators) -> Bools:
+        """Before the first period. A unit was on unless the table says otherwise."""
+        idle = np.isnan(self.initial_h) & (self.initial_mw == 0) & (generators.p_min_mw[0] > 0)
+        return ~generators.is_committed | ~((self.initial_h < 0) | idle)
+
+    def start_at_minimum(self, generators: Generators) -> Bools:
+        """A unit with a ramp limit runs at PMIN in its first period on and in its last."""
+        rate = np.fmin(self.ramp_up_mw_per_h, self.ramp_down_mw_per_h)
+        return generators.is_committed & ~np.isnan(rate)
+
 
 UNIT_COLUMNS = tuple(field.name for field in fields(Units))
 
@@ -63,7 +73,7 @@ def read_offers(
 
 
 def with_offers(generators: Generators, offers: Offers, notes: list[str]) -> Generators:
-    _running(generators, np.flatnonzero(offers.offered.any(axis=0)), "offers", notes)
+    in_service(generators, np.flatnonzero(offers.offered.any(axis=0)), "offers", notes)
     terminals = ((0, 0), (0, len(generators) - len(generators.rows)))
     offered, a, b, c = (
         np.pad(part[:, generators.rows], terminals)
@@ -93,14 +103,14 @@ def with_availability(
         mw = sheet.numbers(name)
         sheet.require(mw >= 0, name, "must not be negative")
         columns[name] = mw[order]
-    running, units = _running(generators, rows, "availability", notes)
+    running, units = in_service(generators, rows, "availability", notes)
     p_max, variable = generators.p_max_mw.copy(), generators.has_availability.copy()
     p_max[:, units] = np.column_stack(list(columns.values()))[:, running]
     variable[units] = True
     p_min = np.minimum(generators.p_min_mw, p_max)
     understood = pd.DataFrame({"hour": np.arange(horizon.periods) + 1, **columns})
     return replace(
-        generators, p_min_mw=p_min, p_max_mw=p_max, has_availability=variable
+        generators, p_min_mw=p_min, p_max_mw=p_max, rating_mw=p_max, has_availability=variable
     ), understood
 
 
@@ -119,7 +129,7 @@ def read_units(
         for name in UNIT_COLUMNS
         if name in sheet
     }
-    running, units = _running(generators, rows, "units", notes)
+    running, units = in_service(generators, rows, "units", notes)
     for name, column in given.items():
         if name == "initial_h":
             sheet.require(column != 0, name, "must be hours on, or minus hours off")
@@ -131,7 +141,7 @@ def read_units(
     return Units(**values), pd.DataFrame({"gen": rows + 1, **given})
 
 
-def _running(
+def in_service(
     generators: Generators, rows: Ints, table: str, notes: list[str]
 ) -> tuple[Bools, Ints]:
     """Which of these case rows are in service, and their positions among the generators."""

@@ -3,6 +3,7 @@
 It is (1)-(29) of Zhao and Wu (2014). The penalty on shifting and the price condition join later.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,22 +13,33 @@ from cases.arrays import Bools, Floats
 from cases.study import Study
 from cases.study.commitment import Terms
 from dcuc.market.model import OnDcNetwork
+from dcuc.network import LinearForm
 from opf.elements.commitment import CommittedUnits
 from opf.elements.reserves import Reserves
 from opf.elements.shifting import LoadShifting
-from opf.model import Label
+from opf.model import Label, Market
+from opf.model.market import Element
 from opf.welfare import add_elements
 
 
 class CommitmentMarket(OnDcNetwork):
     dispatch: CommittedUnits
 
-    def __init__(self, study: Study, terms: Terms, segments: int) -> None:
+    def __init__(
+        self,
+        study: Study,
+        terms: Terms,
+        segments: int | None,
+        more: Callable[[Market], Element] | None = None,
+    ) -> None:
+        """With `segments` of None, quadratic costs stay exact. `more` is one further element."""
         super().__init__(study, None, has_losses=False)
         model, network, self.terms = self.model, self.network, terms
         self.dispatch = self.add(CommittedUnits(self, terms, segments))
         self.shifting = self.add(LoadShifting(self, terms.shiftable))
         add_elements(self)
+        if more:
+            self.add(more(self))
         self.reserves = self.add(Reserves(self, self.dispatch, network.injection.sum()))
 
         # A line's row is far shorter on one variable for each bus than on all that feed the buses.
@@ -40,7 +52,7 @@ class CommitmentMarket(OnDcNetwork):
         network.inject(np.arange(len(numbers)), -self.disposal)
 
         form, self.is_decision = self.form, ~model.by_column("is_priced")
-        if form.program.quadratic.any():
+        if segments and form.program.quadratic.any():
             raise ValueError("commitment takes linear costs only")
         self.priced = np.setdiff1d(
             form.columns[~self.is_decision[form.columns]], self.disposal.columns
@@ -53,6 +65,14 @@ class CommitmentMarket(OnDcNetwork):
         """The largest offer price, whatever its sign: the scale of every price tolerance."""
         self.monitored: Bools = np.zeros(form.limits.bound.shape, dtype=bool)
         """(period, limit): what any search so far has found to matter."""
+
+    @cached_property
+    def search_form(self) -> LinearForm:
+        """Without disposal, and with each bus fed by its `supply`."""
+        is_disposal = np.isin(np.arange(self.model.columns), self.disposal.columns)
+        form = self.form.fixed(is_disposal, np.zeros((self.model.periods, self.model.columns)))
+        by_supply = self.supply.sum(self.fed_buses, len(form.injection))
+        return form.injecting(by_supply + form.injection.constant)
 
     def schedule(self, x: Floats) -> "Schedule":
         """From a solver's (period, column) values, which it tidies and completes with the flows."""
@@ -73,7 +93,7 @@ class Schedule:
 
     @property
     def started(self) -> Bools:
-        return self.market.dispatch.start.at(self.x) == 1
+        return self.on & ~np.vstack([self.market.terms.was_on, self.on[:-1]])
 
     @property
     def p_mw(self) -> Floats:

@@ -19,20 +19,22 @@ _NEARLY_FULL = 0.75
 class Scuc(Ptdf):
     """Its objective is in money. `on`, `priced`, `up` and `down` are (period, item) columns."""
 
-    def __init__(self, market: CommitmentMarket) -> None:
-        self.market, model, whole = market, market.model, market.form
-        no_disposal = np.isin(np.arange(model.columns), market.disposal.columns)
-        form = whole.fixed(no_disposal, np.zeros((model.periods, model.columns)))
-        by_supply = market.supply.sum(market.fed_buses, len(form.injection))
-        super().__init__(form.injecting(by_supply + form.injection.constant), range(model.periods))
+    def __init__(self, market: CommitmentMarket, hours: range | None = None) -> None:
+        """`hours` must be one of the form's spans. Only the whole horizon gives a `schedule`."""
+        self.market, model = market, market.model
+        super().__init__(market.search_form, hours or range(model.periods))
         self.program.linear *= model.step_hours
-        self.program.offset *= model.step_hours
+        self.program.offset *= model.step_hours * len(self.hours) / model.periods
         blocks = market.dispatch.on, market.shifting.up, market.shifting.down
-        self.on, self.up, self.down = (form.places(block.columns) for block in blocks)
-        self.priced = form.places(market.priced)
+        self.on, self.up, self.down = (self.places(block.columns) for block in blocks)
+        self.priced = self.places(market.priced)
         switch = model.by_column("switch")[market.priced]
-        self.switch = np.where(switch >= 0, form.places(switch), -1)
+        self.switch = np.where(switch >= 0, self.places(switch), -1)
         """Of each of `priced`; -1 for none."""
+
+    def places(self, columns: Ints) -> Ints:
+        """(hour, item): where these of the model's columns stand in `program`."""
+        return self.form.places(columns)[: len(self.hours)]
 
     def copy(self) -> Self:
         twin = copy(self)
@@ -48,6 +50,15 @@ class Scuc(Ptdf):
             twin.program.linear[self.up] = penalty * self.market.study.step_hours
         return twin
 
+    def keep_costless_units_on(self) -> None:
+        """A unit that loses nothing by idling stays on, rather than leave that to the solver."""
+        market = self.market
+        terms, generators = market.terms, market.study.generators
+        idles = ((terms.low_mw == 0) & (market.dispatch.offers.at_minimum <= 0)).all(axis=0)
+        idles &= (generators.startup_cost >= 0) & (generators.shutdown_cost >= 0)
+        idles &= terms.was_on & ~terms.held_off.any(axis=0) & (terms.quick_start_mw == 0)
+        self.program.lower[self.on[:, idles]] = 1
+
     def fix(self, columns: Ints, values: Floats | float) -> None:
         self.program.lower[columns] = self.program.upper[columns] = values
 
@@ -59,12 +70,12 @@ class Scuc(Ptdf):
     def screen(self, slack_mw: Floats) -> tuple[Ints, ...]:
         """Nothing unless a limit is broken; else all that matter, with those now among them."""
         over, known = slack_mw < -AT_LIMIT_MW, self.market.monitored
-        near = slack_mw < (1 - _NEARLY_FULL) * np.abs(self.form.limits.bound)
-        known |= (near | over) & (over | known).any(axis=0)
-        return np.nonzero(known) if over.any() else (NONE, NONE)
+        near = slack_mw < (1 - _NEARLY_FULL) * np.abs(self.form.limits.bound[self.during])
+        known[self.during] |= (near | over) & (over.any(axis=0) | known.any(axis=0))
+        return np.nonzero(known[self.during]) if over.any() else (NONE, NONE)
 
     def monitor_known(self) -> None:
-        self.monitor(*np.nonzero(self.market.monitored))
+        self.monitor(*np.nonzero(self.market.monitored[self.during]))
 
     def schedule(self, z: Floats) -> Schedule:
         x = np.zeros((self.form.periods, self.market.model.columns))

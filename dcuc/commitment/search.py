@@ -5,12 +5,15 @@ those units alone gives a good schedule quickly, which lets the full search disc
 """
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from cases.arrays import Floats
 from cases.clock import Clock
+from cases.results.result import Progress, no_progress
 from dcuc.commitment.model import Schedule
 from dcuc.commitment.scuc import Scuc
 from dcuc.solving import Highs, NoOptimum, PrimalDual, Program, Start
@@ -43,9 +46,20 @@ class Search:
     """The cost of a schedule known from elsewhere: the search ends when it cannot beat that."""
     strict: bool = False
     """Hold binaries closer to whole numbers, because they multiply very large limits."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """For HiGHS's branch and cut."""
     objective: float = math.inf
-    schedules: list[Schedule] = field(default_factory=list)
-    z: Floats | None = None
+    found: list[Floats] = field(default_factory=list)
+    _schedules: list[Schedule] = field(default_factory=list)
+
+    @property
+    def z(self) -> Floats | None:
+        return self.found[-1] if self.found else None
+
+    @property
+    def schedules(self) -> list[Schedule]:
+        self._schedules += map(self.problem.schedule, self.found[len(self._schedules) :])
+        return self._schedules
 
     @property
     def closed(self) -> bool:
@@ -69,13 +83,14 @@ class Search:
         """The best dispatch for these binaries. It is quick, and goes on past the deadline."""
         run = self._lp(Clock(), fixed)
         if run.solutions and run.bound < self.objective - 1e-9 * abs(run.bound):
-            self.objective, self.z = run.bound, run.solutions[-1]
-            self.schedules.append(self.problem.schedule(self.z))
+            self.objective = run.bound
+            self.found.append(run.solutions[-1])
 
-    def decide_the_rest(self, relaxed: Floats) -> None:
-        """Search with every unit fixed that the relaxation leaves whole in all hours."""
+    def decide_the_rest(self, relaxed: Floats, others: Sequence[Floats] = ()) -> None:
+        """Search with every unit fixed that the relaxation leaves whole in all hours, and as
+        these `others` have it."""
         core, on = self.problem.copy(), relaxed[self.problem.on]
-        whole = core.on[:, (np.abs(on - on.round()) < 1e-6).all(axis=0)]
+        whole = core.on[:, (np.abs(np.array([on, *others]) - on.round()) < 1e-6).all(axis=(0, 1))]
         core.fix(whole, relaxed[whole].round())
         self._take(self._mip(core, self.clock.share(0.3), self.gap / 5, None))
 
@@ -87,9 +102,7 @@ class Search:
             run = self._mip(self.problem, self.clock, self.gap, start)
             self.bound = max(self.bound, min(run.bound, self.objective))
             self._take(run)
-            if rows == len(
-                self.problem.program.bound
-            ):  # no new line limit, so nothing more to learn
+            if rows == len(self.problem.program.bound):  # no new row, so nothing more to learn
                 return
 
     def _take(self, run: Found) -> None:
@@ -133,5 +146,31 @@ class Search:
             return Found()
         if self.solver != "highs":
             return search_with(self.solver, problem.program, clock, gap)
-        highs = Highs(BRANCHING | {"mip_feasibility_tolerance": 1e-8 if self.strict else 1e-6})
+        whole = {"mip_feasibility_tolerance": 1e-8 if self.strict else 1e-6}
+        highs = Highs({**BRANCHING, **whole, **self.options})
         return highs.search(problem.program, clock, gap, start, enough)
+
+
+def search_spans(
+    spans: list[range],
+    problem: Callable[[range], Scuc],
+    own: Clock,
+    whole: Clock,
+    gap: float,
+    solver: str = "highs",
+    progress: Progress = no_progress,
+) -> list[Search]:
+    """A search of each span in its share of `own`, up to the first that finds nothing. One that
+    has nothing by then may use the `whole` time to find anything at all."""
+    searches: list[Search] = []
+    for hours in spans:
+        progress("Committing units", hours.start, spans[-1].stop)
+        share = own.share(min(2 / (len(spans) - len(searches) + 1), 1))
+        search = Search(problem(hours), share, gap, solver).run()
+        if search.z is None and not search.closed and whole.left:
+            search.clock, search.gap = whole, 1.0
+            search.run()
+        searches.append(search)
+        if search.z is None:
+            break
+    return searches

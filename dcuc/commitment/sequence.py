@@ -112,7 +112,7 @@ def _cheapest(
     whole: Clock,
     options: Options,
 ) -> Answer:
-    _keep_costless_units_on(problem)
+    problem.keep_costless_units_on()
     search = Search(problem, own, options.gap, options.solver)
     best = min(known, key=lambda schedule: schedule.objective(penalty), default=None)
     search.run(None if best is None else problem.commitment(best))
@@ -122,17 +122,6 @@ def _cheapest(
         search.run()
     schedule = search.schedules[-1] if search.schedules else None
     return Answer(model, penalty, schedule, min(search.bound, search.objective), options.gap)
-
-
-def _keep_costless_units_on(problem: Scuc) -> None:
-    """A unit that loses nothing by idling stays on, rather than leave the choice to the solver."""
-    market = problem.market
-    terms, generators = market.terms, market.study.generators
-    idles = ((terms.low_mw == 0) & (market.dispatch.offers.at_minimum <= 0)).all(
-        axis=0
-    ) & terms.was_on
-    idles &= (generators.startup_cost >= 0) & (generators.shutdown_cost >= 0)
-    problem.program.lower[problem.on[:, idles & (terms.quick_start_mw == 0)]] = 1
 
 
 def _nonnegative(

@@ -36,6 +36,8 @@ class Data:
     """With `highest`: how far the datum can move and still be the same thing."""
     highest: Floats
     part: Ints
+    is_idle: Bools
+    """A last resort that is not used: it adds nothing, and is not listed."""
 
     def __len__(self) -> int:
         return len(self.hour)
@@ -105,6 +107,7 @@ def _participants(active: ActiveSet) -> tuple[Data, pd.DataFrame]:
         np.where(is_intercept, -np.inf, lowest),
         np.where(is_intercept, np.inf, highest),
         np.where(is_intercept, marginal_part, _SUPPLY_AT_LIMIT + is_demand),
+        model.by_column("is_last_resort")[form.columns][starts] & ~is_intercept & (mw == 0),
     )
     return Data(*(column.ravel() for column in columns)), owners
 
@@ -133,5 +136,6 @@ def _bounds(active: ActiveSet, participants: pd.DataFrame) -> tuple[Data, pd.Dat
         lowest=np.where(records.period == 0, -np.inf, names["least"].to_numpy(float)),
         highest=np.full(len(rows), np.inf),
         part=_SUPPLY_AT_LIMIT + is_demand,
+        is_idle=np.zeros(len(rows), dtype=bool),
     )
     return data, pd.DataFrame({"kind": kind, "id": names["id"], "bus": bus})

@@ -76,7 +76,7 @@ class Split:
         self.constants[lines] = share * basis.by_bound[rows] @ bounds[basis.rows] + 0.0
         found = []
         for hour in basis.hours:
-            chosen = np.flatnonzero(np.maximum(data.hour, 0) == hour)
+            chosen = np.flatnonzero((np.maximum(data.hour, 0) == hour) & ~data.is_idle)
             response = _response(basis, data, chosen, hour)
             coefficients = share * response.y[rows] + 0.0
             same_hour = self.hour[lines, None] == data.hour[chosen]

@@ -24,7 +24,7 @@ def residuals(form: LinearForm, point: DcPoint, lmp: Floats) -> dict[str, float]
         (above, mu_lower),
         (below, mu_upper),
         (slack[~equal], point.every_y[form.rows.place[~equal]]),
-        (form.limits.slack_mw(flows_mw), point.y[:, form.limits.rows.place]),
+        (form.limits.slack_mw(flows_mw, x=point.x), point.y[:, form.limits.rows.place]),
     ]
 
     def largest(*arrays: Floats) -> float:

@@ -89,7 +89,7 @@ def solve_market(market: DcMarket, progress: Progress = no_progress) -> Cleared:
 def _at_optimum(form: LinearForm, point: DcPoint) -> Ptdf:
     flows_mw, limits = form.network.flows.at(point.x), form.limits
     optimum = Ptdf(form, range(form.periods), flows_mw if form.network.has_losses else None)
-    slack_mw = limits.slack_mw(flows_mw)
+    slack_mw = limits.slack_mw(flows_mw, x=point.x)
     slack_mw[:, limits.implied] = np.inf
     optimum.monitor(*np.nonzero((slack_mw < AT_LIMIT_MW) | (point.y[:, limits.rows.place] > 0)))
     # Each row keeps its true slack, whatever the losses have added to its bound.

@@ -47,7 +47,11 @@ class Angles:
         by_angle = hourly(-_ANGLE_RAD * grid.flow_matrix), angle
         program.add_rows((1, flow), by_angle, bound=-shift_mw, is_equality=True)
         bound = form.limits.bound[self.during, limits].ravel()
-        rows = program.add_rows((hourly(form.limits.weights[limits]), flow), bound=bound)
+        relief = form.relief(
+            np.repeat(np.arange(count), len(limits)), np.tile(limits, count), count
+        )
+        terms = (hourly(form.limits.weights[limits]), flow), (relief, variables)
+        rows = program.add_rows(*terms, bound=bound)
         self.flows, self.balances, self.limit_rows = (
             a.reshape(count, -1) for a in (flow, balances, rows)
         )

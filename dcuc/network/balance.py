@@ -22,6 +22,8 @@ class DcBalance:
         )
         self.injection = Expression.of(study.periods, -study.fixed_mw - grid.shunt_mw)
         """By bus, net of load."""
+        self.reactive: list[tuple[Ints, Expression]] = []
+        """What elements would inject in AC, and where. Only a search for an AC schedule asks."""
 
         buses, held = study.network.buses, every[len(study.network.branches) :]
         if len(held):
@@ -31,6 +33,8 @@ class DcBalance:
 
     def inject(self, bus: Ints, p_mw: Expression, q_mvar: Expression | None = None) -> None:
         self.injection += p_mw.sum(bus, len(self.injection))
+        if q_mvar is not None:
+            self.reactive.append((bus, q_mvar))
 
     def flow(self, branches: Ints) -> Expression:
         middle = self.flows[branches]

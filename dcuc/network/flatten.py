@@ -25,11 +25,12 @@ def flatten(network: DcBalance) -> LinearForm:
     model, periods = network.model, network.model.periods
     states = network.flows.columns, network.losses.columns
     is_flow = np.isin(np.arange(model.columns), states[0])
+    is_last_resort = model.by_column("is_last_resort")
     columns = np.setdiff1d(np.arange(model.columns), np.concatenate(states))
     records, bounds = [np.zeros(0, _RECORD)], [np.zeros(0)]
     entries, lazy = [(NONE, NONE, NONE, np.zeros(0))], []
     for block, rows in enumerate(model.rows):
-        if (is_lazy := _limits_flows_alone(rows, is_flow)).any():
+        if (is_lazy := _limits_flows_alone(rows, is_flow, is_last_resort)).any():
             lazy.append((block, rows.only(is_lazy)))
             rows = rows.only(~is_lazy)
         if len(rows):
@@ -64,12 +65,13 @@ def flatten(network: DcBalance) -> LinearForm:
     )
 
 
-def _limits_flows_alone(rows: Rows, is_flow: Bools) -> Bools:
+def _limits_flows_alone(rows: Rows, is_flow: Bools, is_last_resort: Bools) -> Bools:
     terms = rows.expression
     if rows.period is not None or rows.is_equality or not rows.is_priced or len(terms.weight) > 1:
         return np.zeros(len(rows), dtype=bool)
-    others = np.bincount(terms.item, ~is_flow[terms.column], len(terms))
-    return ((others == 0) & (np.bincount(terms.item, None, len(terms)) > 0))[rows.member]
+    on_flow, eases = is_flow[terms.column], is_last_resort[terms.column] & (terms.weight[0] < 0)
+    flows, others = (np.bincount(terms.item, of, len(terms)) for of in (on_flow, ~on_flow & ~eases))
+    return ((others == 0) & (flows > 0))[rows.member]
 
 
 def _records(model: Model, block: int, rows: Rows, periods: int) -> np.ndarray:
@@ -92,15 +94,17 @@ def _flow_limits(network: DcBalance, blocks: list[tuple[int, Rows]]) -> LazyLimi
     entries, bounds = [(NONE, NONE, np.zeros(0))], [np.zeros((1, 0))]
     for block, rows in blocks:
         terms = rows.expression[rows.member]
-        flow = np.searchsorted(network.flows.columns, terms.column)
-        entries.append((sum(map(len, records)) + terms.item, flow, terms.weight[0]))
+        entries.append((sum(map(len, records)) + terms.item, terms.column, terms.weight[0]))
         records.append(_records(model, block, rows, 1))
         bounds.append(rows.bound)
     table, longest = np.concatenate(records).view(np.recarray), max(map(len, bounds))
-    limit, flow, weight = map(np.concatenate, zip(*entries))
+    limit, column, weight = map(np.concatenate, zip(*entries))
     bound = np.hstack([np.broadcast_to(each, (longest, each.shape[1])) for each in bounds])
-    weights = csr_array((weight, (limit, flow)), (len(table), len(network.flows)))
-    return LazyLimits(weights, np.broadcast_to(bound, (model.periods, len(table))), table)
+    own = np.isin(column, network.flows.columns)
+    flow = np.searchsorted(network.flows.columns, column[own])
+    weights = csr_array((weight[own], (limit[own], flow)), (len(table), len(network.flows)))
+    relief = csr_array((weight[~own], (limit[~own], column[~own])), (len(table), model.columns))
+    return LazyLimits(weights, np.broadcast_to(bound, (model.periods, len(table))), table, relief)
 
 
 def _costs(model: Model, columns: Ints) -> tuple[Floats, Floats, float]:

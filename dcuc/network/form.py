@@ -38,6 +38,8 @@ class LazyLimits:
     """(period, limit)."""
     rows: Records
     """As `LinearForm.rows`, with the `place` of the first period."""
+    relief: csr_array
+    """(limit, column of the model): the weights of the overloads, which can only ease a limit."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -46,8 +48,12 @@ class LazyLimits:
     def implied(self) -> Ints:
         return np.flatnonzero(self.rows.is_implied)
 
-    def slack_mw(self, flows_mw: Floats, hours: slice = slice(None)) -> Floats:
-        return self.bound[hours] - (self.weights @ flows_mw.T).T
+    def slack_mw(
+        self, flows_mw: Floats, hours: slice = slice(None), x: Floats | None = None
+    ) -> Floats:
+        """With no overload or, given the model's `x`, with the ones there."""
+        slack = self.bound[hours] - (self.weights @ flows_mw.T).T
+        return slack if x is None or not self.relief.nnz else slack - (self.relief @ x.T).T
 
 
 @dataclass(frozen=True)
@@ -113,6 +119,13 @@ class LinearForm:
         own = cut(whole.matrix, during), bound, whole.is_equality[rows]
         return rows, Program(*costs, *sides, *own, whole.is_integer[during], whole.offset), by_flow
 
+    def relief(self, hour: Ints, limit: Ints, hours: int) -> csr_array:
+        """Of some limits, on the variables of so many hours end to end."""
+        own, width = self.limits.relief[limit], len(self.columns)
+        first = width * np.repeat(hour, np.diff(own.indptr))
+        places = first + np.searchsorted(self.columns, own.indices)
+        return csr_array((own.data, places, own.indptr), (len(limit), hours * width))
+
     def with_rows(self, kept: Bools) -> "LinearForm":
         rows = np.flatnonzero(kept)
         parts = {name: getattr(self, name)[rows] for name in ("by_flow", "by_loss", "rows")}
@@ -174,6 +187,8 @@ class LinearForm:
         own = program.linear + program.quadratic * x.ravel()
         own += program.matrix.T @ point.every_y[self.rows.place]
         reduced = own.reshape(x.shape) - (self.feeds @ lmp.T).T
+        if self.limits.relief.nnz:
+            reduced += (point.y[:, self.limits.rows.place] @ self.limits.relief)[:, self.columns]
         point.z_lower[:, self.columns] = np.maximum(reduced, 0)
         point.z_upper[:, self.columns] = np.maximum(-reduced, 0)
         return reduced

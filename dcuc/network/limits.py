@@ -2,6 +2,8 @@
 
 Limit k bounds branch k from above, and limit k + (number of branches) bounds it from below. An
 angle limit is a flow limit in other units, so the tighter of the two stands for both.
+
+With `--overload-price` a flow limit may be exceeded, as far as the angle limit allows.
 """
 
 import numpy as np
@@ -31,7 +33,18 @@ class BranchLimits:
         _, first, corridor = np.unique(pair[order], return_index=True, return_inverse=True)
         every, tightest = np.arange(2 * count), np.empty(2 * count, dtype=np.int64)
         tightest[order] = order[first][corridor]
-        self.lead = np.where(np.isclose(angle, angle[tightest], 1e-12, 0), tightest, every)
+        is_tied, self._price = (
+            np.isclose(angle, angle[tightest], 1e-12, 0),
+            market.study.settings.overload_price,
+        )
+        room_mw = np.where(
+            np.isfinite(self.bound_mw), by_angle - np.minimum(self.bound_mw, 1e300), 0
+        )
+        if self._price:  # then each circuit may bind, and pays for itself
+            room_rad = room_mw / mw_per_rad
+            is_tied &= np.isclose(room_rad, room_rad[tightest], 1e-12, 0)
+            tightest = np.where(is_tied, tightest, every)
+        self.lead = np.where(is_tied, tightest, every)
         """The limit that stands for each: itself, or the first circuit that binds with it."""
         self.share = mw_per_rad / np.bincount(self.lead, mw_per_rad)[self.lead]
         """Each circuit's share of the flow on all that bind with it."""
@@ -39,6 +52,13 @@ class BranchLimits:
         self._degrees = np.degrees(1 / mw_per_rad)
         per_mw = np.where(self.is_angle, self._degrees, 1.0)
         value = network.flows[k] * (self.sign * per_mw)
+        if self._price:
+            eased = self._eased = np.flatnonzero((room_mw > 0) & (self.lead == every))
+            label = Label("", "overload", self.numbers[eased])
+            self._overload = market.model.variables(label, 0, room_mw[eased])
+            self._overload.is_last_resort = True
+            value -= self._overload.sum(eased, len(every))
+            market.model.cost("overload_cost", self._overload * (self._price / self.share[eased]))
         self.rows = [
             market.model.at_most(
                 Label(name, "branch", self.numbers, unit),
@@ -59,14 +79,22 @@ class BranchLimits:
         priced = np.flatnonzero(per_mw.max(axis=0)[self.lead])
         per_mw = per_mw[:, self.lead[priced]] * self.share[self.lead[priced]]
         is_angle, opens, forward = self.is_angle[priced], self._opens[priced], self.sign[priced] > 0
-        for column, own, unit in (
-            ("shadow_price", ~is_angle, 1),
-            ("mu_from", ~is_angle & forward, 1),
-            ("mu_to", ~is_angle & ~forward, 1),
-            ("mu_angle_min", is_angle & ~opens, self._degrees[priced]),
-            ("mu_angle_max", is_angle & opens, self._degrees[priced]),
+        of_flow = np.minimum(per_mw * ~is_angle, self._price or np.inf)
+        of_angle = (per_mw - of_flow) / self._degrees[priced]
+        for column, price in (
+            ("shadow_price", of_flow),
+            ("mu_from", of_flow * forward),
+            ("mu_to", of_flow * ~forward),
+            ("mu_angle_min", of_angle * ~opens),
+            ("mu_angle_max", of_angle * opens),
         ):
-            outcome.add("branches", column, per_mw * own / unit, self.branch[priced])
+            outcome.add("branches", column, price, self.branch[priced])
+        if self._price:
+            joint_mw = np.zeros((len(point.x), len(self.lead)))
+            joint_mw[:, self._eased] = self._overload.at(point.x) / self.share[self._eased]
+            outcome.add(
+                "branches", "overload_mva", joint_mw[:, self.lead] * self.share, self.branch
+            )
         if len(joint := priced[self.share[priced] < 1]):
             outcome.notes.append(
                 f"Branch {listing(np.unique(self.numbers[joint]))}: parallel circuits that bind "

@@ -86,6 +86,8 @@ class Ptdf:
         if not len(hour):
             return NONE
         matrix, used_mw = self._eliminated(self.weights(hour, limit))
+        if limits.relief.nnz:
+            matrix = matrix + self.form.relief(hour, limit, len(self.hours))
         rows = self.program.append(matrix, limits.bound[self.hours.start + hour, limit] - used_mw)
         self.hour, self.limit = np.append(self.hour, hour), np.append(self.limit, limit)
         self.row_of[hour, limit], self.limit_rows = rows, np.append(self.limit_rows, rows)

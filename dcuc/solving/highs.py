@@ -28,6 +28,12 @@ BRANCHING: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,
     "parallel": "off",
 }
+_SUB_MIPS = [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
+SMALL: dict[str, Any] = dict.fromkeys([*_SUB_MIPS, "mip_allow_restart"], False)
+SMALL |= {"mip_pscost_minreliable": 0}
+"""For a few dozen binaries, plain branching is quickest."""
+GLANCE: dict[str, Any] = SMALL | {"mip_max_nodes": 1, "mip_heuristic_run_rens": True}
+"""A good solution and no proof, after an amount of work that no clock decides."""
 
 
 @dataclass(frozen=True)

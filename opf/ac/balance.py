@@ -58,6 +58,11 @@ class PowerBalance:
         model.add(MutualRealPower(rows.index, *states, lines.y_ft[branches].conj()))  # type: ignore[call-arg]
         return flow
 
+    def injected(self, point: Point) -> Complexes:
+        """(period, bus) MW + j·MVAr, net of load."""
+        p, q = (-rows.scale * rows.expression.at(point.x) for rows in (self.p, self.q))
+        return p - self.study.fixed_mw + 1j * (q - self.study.fixed_mvar)
+
     def voltage(self, point: Point) -> Complexes:
         return self.vm.at(point.x) * np.exp(1j * self.va.at(point.x))
 

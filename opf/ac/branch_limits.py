@@ -4,6 +4,9 @@
     angle_min ≤ θ_from - θ_to ≤ angle_max
 
 At the limit the first row has the slope of |F|, so its multiplier is the price of one more MVA.
+With `--overload-price`, each branch has an overload s ≥ 0, and both ends have |F| ≤ limit + s:
+
+    |F|² / (2·limit) - s - s² / (2·limit) ≤ limit / 2
 """
 
 from dataclasses import dataclass
@@ -14,6 +17,7 @@ from cases.arrays import Complexes, Floats, Ints
 from opf.ac.balance import PowerBalance
 from opf.model import Label, Market, Outcome, Point
 from opf.model.terms import Derivatives, Sparsity, Term
+from opf.model.tolerances import without_trace
 
 # A limit is worth a solver's attention from this share of it.
 _NEAR = 0.8
@@ -44,6 +48,13 @@ class FlowLimits:
                 kind=network.flow_limit,
             )
         )
+        self.overload = None
+        if price := market.study.settings.overload_price:
+            label = Label("", "overload", branches.rows[k] + 1, "MVA")
+            self.overload, both = model.variables(label, 0, np.inf), np.tile(np.arange(len(k)), 2)
+            model.extend(self.rows, -self.overload[both])
+            model.squares(self.rows, self.overload.columns[both], -1 / (2 * limit))
+            model.cost("overload_cost", price * self.overload)
 
     def report(self, point: Point, outcome: Outcome) -> None:
         mva, branches = self.network.base_mva, self.network.branches
@@ -55,6 +66,13 @@ class FlowLimits:
             p_from_mw=s_from.real, q_from_mvar=s_from.imag, p_to_mw=s_to.real, q_to_mvar=s_to.imag
         )
         mu_from, mu_to = np.hsplit(self.rows.price(point), 2)
+        if self.overload is not None:
+            overload_mva, study = without_trace(self.overload.at(point.x)), outcome.study
+            paid = study.step_hours * (study.settings.overload_price or 0) * overload_mva.sum()
+            outcome.parts["overload_cost"] = float(paid)
+            outcome.add("branches", "overload_mva", overload_mva, self.limited)
+            steepness = 1 + overload_mva / branches.limit_mva[self.limited]
+            mu_from, mu_to = mu_from * steepness, mu_to * steepness
         prices = {"shadow_price": mu_from + mu_to, "mu_from": mu_from, "mu_to": mu_to}
         for column, price in prices.items():
             outcome.add("branches", column, price, self.limited)

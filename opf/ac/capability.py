@@ -41,7 +41,7 @@ class CapabilityCircle:
     def report(self, point: Point, outcome: Outcome) -> None:
         price = self.rows.price(point) * self.bounded[:, self.units]
         outcome.add("generators", "mu_circle", price, self.units)
-        left_out = int(np.isinf(self.radius_mva).any(axis=0).sum())
+        left_out = int((np.isinf(self.radius_mva) & outcome.study.on).any(axis=0).sum())
         outcome.summary["units_without_circle"] = left_out
         if left_out:
             outcome.notes.append(
@@ -61,7 +61,8 @@ class CapabilityTrapezoid:
             if len(units := curve.units):
                 outward = dispatch.p[units] * curve.p_weight + dispatch.q[units] * curve.q_weight
                 label = market.units(f"{side} capability curve", units, "MVA")
-                rows = model.at_most(label, outward, curve.limit_mva, scale=model.mva)
+                beyond = outward - dispatch.on[units] * curve.limit_mva
+                rows = model.at_most(label, beyond, 0, scale=model.mva)
                 self.sides[f"mu_curve_{side}"] = units, rows
 
     def report(self, point: Point, outcome: Outcome) -> None:

@@ -8,12 +8,16 @@ import numpy as np
 from cases.errors import InputError, listing
 from cases.results.result import Progress, Result, no_progress
 from cases.study import Study
+from cases.study.adequacy import surplus_and_shortage_mw
 from cases.study.price_reference import reference_weights
 from opf.ac.diagnosis import diagnose
 from opf.ac.model import AcMarket
 from opf.ac.price_parts import price_parts
-from opf.solving.attempts import Job
+from opf.solving.attempts import Attempt, Job
 from opf.solving.by_hours import HorizonSolve, available_threads, solve_by_hours, solve_stacked
+from opf.solving.infeasibility import infeasible_hours
+
+_QUICK_ANYWAY_BUSES = 50
 
 
 @dataclass
@@ -27,7 +31,9 @@ class Chain:
 def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None = None) -> Result:
     chain, (method, job) = chain or Chain(), checked_job(study)
     market = AcMarket(study)
-    if method == "stacked":
+    if hopeless := _hopeless_hours(market, job, progress):
+        solution = HorizonSolve(attempts=hopeless)
+    elif method == "stacked":
         solution = solve_stacked(market.problem, job, progress)
     else:
         solution = solve_by_hours(market.problem, job, progress, chain.threads, chain.last)
@@ -39,9 +45,23 @@ def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None
         return _solved(market, solution, summary)
     if solution.infeasible:
         message, table = diagnose(market.model, market.problem, solution.infeasible)
+        if hopeless and len(hopeless) < study.periods:
+            message += " Other hours were not examined."
         summary |= {"status": "infeasible", "message": message}
         return Result(summary, {"diagnosis": table}, study.inputs)
     return Result(summary | {"status": "failed", "message": _gave_up(solution)}, {}, study.inputs)
+
+
+def _hopeless_hours(market: AcMarket, job: Job, progress: Progress) -> list[Attempt]:
+    """Where the units cannot match the load, go straight to the diagnosis: failing takes long."""
+    study = market.study
+    if len(study.network.buses) < _QUICK_ANYWAY_BUSES or study.settings.voll:
+        return []
+    mismatch_mw = np.add(*surplus_and_shortage_mw(study))
+    if not (count := np.count_nonzero(mismatch_mw)):
+        return []
+    progress("Looking for the cause", 0, 0)
+    return infeasible_hours(market.problem, np.argsort(-mismatch_mw, kind="stable")[:count], job)
 
 
 def checked_job(study: Study) -> tuple[str, Job]:
@@ -56,7 +76,7 @@ def _solved(market: AcMarket, solution: HorizonSolve, summary: dict[str, Any]) -
     assert point is not None and solution.residuals is not None
     outcome = market.outcome(point)
     buses = outcome.columns["buses"]
-    buses.update(price_parts(market, point, buses["load_mw"]))
+    buses.update(price_parts(market, point, buses["load_mw"], np.arange(study.periods)))
     numbers = study.network.buses.numbers
     for kind, column in (("real", "unique_p"), ("reactive", "unique_q")):
         if not buses[column].all():

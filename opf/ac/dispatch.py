@@ -21,7 +21,7 @@ class AcDispatch(Dispatch):
         # Such a load's Q limits only repeat its P limits, and would share their multipliers.
         loads = np.flatnonzero(~np.isnan(generators.q_per_p))
         q_min, q_max = generators.q_min_mvar.copy(), generators.q_max_mvar.copy()
-        q_min[loads], q_max[loads] = -np.inf, np.inf
+        q_min[:, loads], q_max[:, loads] = -np.inf, np.inf
         label = market.units("Q", unit="MVAr")
         self.q = model.variables(label, q_min, q_max, case=generators.q_start_mvar)
         market.network.inject(generators.bus, p, self.q)

@@ -32,6 +32,9 @@ class GenerationCost:
 def _add_curves(market: Market, costs: Costs, output: Variables, start_mw: Floats) -> None:
     model = market.model
     model.curve(output, costs.coefficients)
+    on = market.dispatch.on
+    if len(on.item):
+        model.cost("no-load cost saved", (on - 1) * costs.coefficients[:, :, 0])
     units, owner = np.unique(costs.segment_unit, return_inverse=True)
     if not len(units):
         return
@@ -40,4 +43,4 @@ def _add_curves(market: Market, costs: Costs, output: Variables, start_mw: Float
     model.add(Linear(np.full(len(units), OBJECTIVE), cost.columns, np.ones(start.shape)))
     below = output[costs.segment_unit] * costs.slope - cost[owner]
     label = market.units("", costs.segment_unit, "money")
-    model.at_most(label, below, -costs.intercept, scale=model.money)
+    model.at_most(label, below + on[costs.segment_unit] * costs.intercept, 0, scale=model.money)

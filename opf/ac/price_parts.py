@@ -15,16 +15,18 @@ is square, and linear in three sources, each solved for on its own:
 So `loss` is `energy` times the losses that one more MW at the bus causes, served by the reference.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints
 from cases.study.price_reference import reference_weights
 from opf.ac.model import AcMarket
-from opf.model import Point
+from opf.model import Point, Problem
 from opf.solving.stack import Stack
 
 _BATCH_STATES = 10_000
@@ -32,15 +34,43 @@ _BATCH_STATES = 10_000
 _SPARSE_LU = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 1}
 
 
-def price_parts(market: AcMarket, point: Point, load_mw: Floats) -> dict[str, Floats]:
-    """(period, bus) by part. An hour whose power flow is singular has NaN for all but `energy`."""
-    study, grid, problem = market.study, market.grid, market.problem
-    va, vm, p, q = grid.va.columns, grid.vm.columns, grid.p.index, grid.q.index
-    buses = study.network.buses
-    count, weights = len(buses), reference_weights(study, load_mw)
-    generators = study.generators
+def price_parts(market: AcMarket, point: Point, load_mw: Floats, hours: Ints) -> dict[str, Floats]:
+    """(period, bus) by part. All but `energy` are NaN outside `hours`, and where the power flow
+    is singular."""
+    study, grid = market.study, market.grid
+    buses, generators, weights = (
+        study.network.buses,
+        study.generators,
+        reference_weights(study, load_mw),
+    )
+    is_balance = np.isin(np.arange(point.y.shape[1]), np.r_[grid.p.index, grid.q.index])
+    priced = market.problem.monitoring(is_balance | point.y.any(axis=0))
+    energy = study.at_buses(buses.island, weights * point.y[:, grid.p.index])[:, buses.island]
+    parts = np.full((study.periods, len(buses), 3), np.nan)
     regulates = (generators.q_min_mvar < generators.q_max_mvar) & np.isnan(generators.q_per_p)
-    free = np.setdiff1d(np.flatnonzero(~buses.is_reference), generators.bus[regulates])
+    alike = pd.factorize(np.array([each.tobytes().hex() for each in regulates[hours]]))[0]
+    for own in (hours[alike == k] for k in range(alike.max() + 1)):
+        free = np.setdiff1d(np.flatnonzero(~buses.is_reference), generators.bus[regulates[own[0]]])
+        for hour, solved in _solved(market, priced, point, own, free, weights, energy):
+            parts[hour] = solved
+    total, congestion, voltage = np.moveaxis(parts, 2, 0)
+    found = {"energy": energy, "loss": total - energy, "congestion": congestion, "voltage": voltage}
+    return {name: market.model.price * part for name, part in found.items()}
+
+
+def _solved(
+    market: AcMarket,
+    priced: Problem,
+    point: Point,
+    alike: Ints,
+    free: Ints,
+    weights: Floats,
+    energy: Floats,
+) -> Iterator[tuple[int, Floats]]:
+    """The (bus, source) solutions, in hours in which the same magnitudes are `free`."""
+    grid, problem, buses = market.grid, market.problem, market.study.network.buses
+    va, vm, p, q = grid.va.columns, grid.vm.columns, grid.p.index, grid.q.index
+    count = len(buses)
     references = np.flatnonzero(buses.is_reference)
     anchors = references[np.unique(buses.island[references], return_index=True)[1]]
 
@@ -51,7 +81,6 @@ def price_parts(market: AcMarket, point: Point, load_mw: Floats) -> dict[str, Fl
     equation[va[anchors]] = -1
     is_balance = np.isin(np.arange(len(unknown)), np.r_[p, q])
 
-    priced = problem.monitoring(is_balance | point.y.any(axis=0))
     rows, columns = priced.rows[priced.pattern.jacobian_rows], priced.pattern.jacobian_columns
     counted = equation[columns] >= 0
     inside = counted & (unknown[rows] >= 0)
@@ -63,32 +92,25 @@ def price_parts(market: AcMarket, point: Point, load_mw: Floats) -> dict[str, Fl
         np.r_[unknown[rows[inside]], np.arange(count)],
     )
     # A second reference bus holds an angle difference, which is a limit like a branch's.
-    bounds = np.where(equation[states] >= 0, (point.z_upper - point.z_lower)[:, states], 0)
+    bounds = np.where(
+        equation[states] >= 0, (point.z_upper[alike] - point.z_lower[alike])[:, states], 0
+    )
 
-    energy = study.at_buses(buses.island, weights * point.y[:, p])[:, buses.island]
-    parts = np.full((study.periods, count, 3), np.nan)
     size = len(states)
     slots = csc_array((np.arange(len(places[0])), places), (size, size))
-    for first in range(0, study.periods, batch := max(1, _BATCH_STATES // size)):
-        hours = np.arange(first, min(first + batch, study.periods))
+    for first in range(0, len(alike), batch := max(1, _BATCH_STATES // size)):
+        hours = alike[first : first + batch]
         entries = Stack(priced.during(hours)).evaluate(point.x[hours].ravel()).jacobian
-        for hour, jacobian in zip(hours, entries[: len(hours) * len(rows)].reshape(len(hours), -1)):
+        jacobians = entries[: len(hours) * len(rows)].reshape(len(hours), -1)
+        for hour, jacobian, pressed in zip(hours, jacobians, bounds[first:]):
             rhs = np.zeros((size, 3))
             rhs[anchors, 0] = energy[hour, anchors]
             for k, source in enumerate(sources, start=1):
                 pull = jacobian[source] * point.y[hour, rows[source]]
                 rhs[:, k] = -np.bincount(equation[columns[source]], pull, size)
-            rhs[:count, 1] -= bounds[hour, :count]
-            rhs[count:, 2] -= bounds[hour, count:]
+            rhs[:count, 1] -= pressed[:count]
+            rhs[count:, 2] -= pressed[count:]
             data = np.concatenate([jacobian[inside], weights[hour]])[slots.data]
             matrix = csc_array((data, slots.indices, slots.indptr), slots.shape)
             with suppress(RuntimeError):  # singular
-                parts[hour] = splu(matrix, **_SPARSE_LU).solve(rhs)[:count]
-    parts = np.moveaxis(parts, 2, 0)
-    found = {
-        "energy": energy,
-        "loss": parts[0] - energy,
-        "congestion": parts[1],
-        "voltage": parts[2],
-    }
-    return {name: market.model.price * part for name, part in found.items()}
+                yield hour, splu(matrix, **_SPARSE_LU).solve(rhs)[:count]

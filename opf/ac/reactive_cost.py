@@ -24,7 +24,7 @@ class ReactiveCost:
         self.rated = generators.is_rated
         units = self.units = np.flatnonzero(self.rated.any(axis=0))
         rated = self.rated[:, units]
-        p_max = self.p_max_mw = np.where(self.rated, generators.p_max_mw, 0.0)
+        p_max = self.p_max_mw = np.where(self.rated, generators.rating_mw, 0.0)
         radius = np.where(rated, p_max[:, units] / model.mva, 1.0)
 
         r = model.variables(market.units("", units, ""), 0, np.inf, 1)
@@ -54,7 +54,7 @@ class ReactiveCost:
         left: Floats = np.sqrt(np.maximum(self.p_max_mw**2 - self.dispatch.q.at(point.x) ** 2, 0))
         forgone = generators.costs.value(self.p_max_mw) - generators.costs.value(left)
         outcome.add("generators", "cost_q", self.rate * forgone)
-        left_out = int((~self.rated.all(axis=0)).sum())
+        left_out = int((~self.rated & self.market.study.on).any(axis=0).sum())
         outcome.summary["units_without_reactive_cost"] = left_out
         if left_out:
             outcome.notes.append(

@@ -6,6 +6,7 @@
 
 `free` is `on`, except that a unit with a ramp limit stays at PMIN in its first hour on and in its
 last. This is (1)-(19) of Zhao and Wu (2014), with the minimum times of Rajan and Takriti (2005).
+A unit with no minimum time, ramp or switching cost needs no start or stop, and links no hours.
 """
 
 import numpy as np
@@ -13,25 +14,27 @@ import numpy as np
 from cases.arrays import Bools, Floats, Ints
 from cases.study.chords import offer_chords
 from cases.study.commitment import Terms
-from opf.model import Dispatch, Expression, Market, Outcome, Point
+from opf.model import Dispatch, Expression, Market, Outcome, Point, Variables
 
 
 class CommittedUnits(Dispatch):
-    def __init__(self, market: Market, terms: Terms, segments: int) -> None:
+    on: Variables
+
+    def __init__(self, market: Market, terms: Terms, segments: int | None) -> None:
         self.market, self.terms = market, terms
         study, model, generators = market.study, market.model, market.study.generators
         offers = self.offers = offer_chords(study, terms, segments)
         each = market.units("", unit="")
-        self.on = model.decisions(each, terms.held_on, ~terms.held_off, is_integer=True)
-        self.start = model.decisions(each, 0, terms.is_committed, is_integer=True)
-        self.stop = model.decisions(each, 0, terms.is_committed, is_integer=True)
+        on = model.decisions(each, terms.held_on, ~terms.held_off, is_integer=True)
+        self.start = model.decisions(each, 0, terms.is_linked, is_integer=True)
+        self.stop = model.decisions(each, 0, terms.is_linked, is_integer=True)
         self.x = model.variables(market.units("", offers.unit), 0, offers.width_mw)
         self.may_move = model.decisions(each, ~terms.is_committed, ~terms.held_off)
         self.x.switch = self.may_move.columns[offers.unit]
 
         above_floor = self.x.sum(offers.unit, len(generators))
-        super().__init__(study, self.on * terms.low_mw + above_floor)
-        self.above_floor, self.free = above_floor, self.may_move
+        super().__init__(study, on * terms.low_mw + above_floor)
+        self.above_floor, self.free, self.on = above_floor, self.may_move, on
         self.floor_mw, self.span_mw = terms.low_mw, terms.high_mw - terms.low_mw
         self.initial_mw = np.where(terms.was_on, study.units.initial_mw, np.nan)
         market.network.inject(generators.bus, self.p)
@@ -44,6 +47,8 @@ class CommittedUnits(Dispatch):
             self.start * generators.startup_cost + self.stop * generators.shutdown_cost
         )
         model.cost("generation_cost", self.running_cost)
+        if offers.quadratic.any():
+            model.curve(self.x, offers.quadratic[:, :, None] * [0, 0, 1])
         model.cost("switching_cost", self.switching_cost / study.step_hours)
 
     def _rule(self, value: Expression, where: Bools, is_equality: bool = False) -> None:
@@ -53,7 +58,7 @@ class CommittedUnits(Dispatch):
         state(self.on.label, value, limit, is_firm=True, is_priced=False)
 
     def _switching(self) -> None:
-        terms, on, every = self.terms, self.on, self.terms.is_committed
+        terms, on, every = self.terms, self.on, self.terms.is_linked
 
         def within(event: Expression, periods: Ints) -> Expression:
             lags = range(1, periods[every].max(initial=1))

@@ -26,6 +26,8 @@ class Ramps:
         span_mw, first_mw = dispatch.span_mw[:, units], dispatch.initial_mw[None, units]
         floor_rise_mw = np.diff(dispatch.floor_mw[:, units], axis=0, prepend=first_mw)
         span_before_mw = np.vstack([np.where(np.isinf(span_mw[0]), np.inf, 0), span_mw[:-1]])
+        given = study.commitment
+        stays_on = (given.on & given.was_on)[:, units] if given else True
         for side, sign, rate, is_free, most_mw in (
             ("up", 1, up, free, span_mw),
             ("down", -1, down, free.before(first=1), span_before_mw),
@@ -33,7 +35,7 @@ class Ramps:
             room_mw = rate[units] * study.step_hours - sign * floor_rise_mw
             excess = (q - q.before()) * sign - is_free * np.nan_to_num(room_mw)
             label = market.units(f"ramp {side}", units, least=0)
-            can_bind = room_mw < most_mw
+            can_bind = (room_mw < most_mw) & stays_on
             self.sides[side] = market.model.at_most(label, excess, np.where(can_bind, 0, np.inf))
 
     def report(self, point: Point, outcome: Outcome) -> None:

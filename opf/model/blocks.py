@@ -53,6 +53,8 @@ class Variables(Expression):
         """Where finite, the variable is a further segment of the one before, from this output."""
         self.is_closed: Bools = np.zeros(len(columns), dtype=bool)
         """Held at 0 by something other than its bounds, so that raising those gains nothing."""
+        self.is_last_resort = False
+        """Nearly all rest at 0. A row that one of them eases can still be lazy."""
 
     def at(self, x: Floats) -> Floats:
         return self.scale * x[:, self.columns]

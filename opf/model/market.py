@@ -69,6 +69,7 @@ class Dispatch:
     """The generators' real output `p`, in MW: floor_mw·on + `above_floor`.
 
     Where units are committed, the floor is PMIN, and `above_floor` is at most span_mw·free.
+    Elsewhere `on` and `free` are 1, even under a schedule, whose limits and costs do that work.
     """
 
     def __init__(self, study: Study, p: Expression) -> None:
@@ -78,6 +79,7 @@ class Dispatch:
         self.span_mw: Floats = np.broadcast_to(np.inf, shape)
         self.free = Expression.of(study.periods, np.ones(len(p)))
         self.initial_mw = study.units.initial_mw
+        self.on: Expression = self.free
 
 
 AnElement = TypeVar("AnElement", bound=Element)
@@ -114,5 +116,5 @@ class Market:
         for element in self.elements:
             element.report(point, outcome)
         for part, cost in self.model.costs.items():
-            outcome.parts[part] = self.study.step_hours * float(cost.at(point.x).sum())
+            outcome.parts.setdefault(part, self.study.step_hours * float(cost.at(point.x).sum()))
         return outcome

@@ -1,5 +1,9 @@
 """The tolerances that the linear models share. The AC solver's are in `solving/certificate.py`."""
 
+import numpy as np
+
+from cases.arrays import Floats
+
 AT_LIMIT_MW = 1e-6
 """A limit with less slack is met. Simplex and polished solutions are a hundred times closer."""
 
@@ -20,3 +24,8 @@ ZERO_FACTOR = 1e-9
 
 ENDLESS_MW = 1e6
 """Stands for a missing limit, where a method needs every variable bounded."""
+
+
+def without_trace(mw: Floats) -> Floats:
+    """Zero where an interior point has left only its distance from a bound of zero."""
+    return np.where(mw < AT_LIMIT_MW, 0.0, mw)

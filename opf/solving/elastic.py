@@ -69,12 +69,14 @@ class Elastic:
 
     def violation(self, point: Point) -> Violation:
         original, n = self._original, self._original.variables
-        rows = np.zeros(original.bound.shape)
+        rows = np.zeros(point.y.shape)
         np.add.at(rows.T, self._rows, (-self._sign * point.x[:, n : n + len(self._rows)]).T)
         own = replace(
             point, x=point.x[:, :n], z_lower=point.z_lower[:, :n], z_upper=point.z_upper[:, :n]
         )
         coupling = original.coupling
+        if not coupling.active.any():
+            return Violation(own, rows, 0 * coupling.bound)
         broken = coupling.active & (coupling.violation(own.x) > 0)
         return Violation(own, rows, broken * coupling.excess(own.x))
 
