@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from threading import Event
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,10 @@ class Clock:
 
 
 class OutOfTime(Exception):
-    """The command's `--time-limit` has run out."""
+    """The command's `--time-limit` has run out, with these tables finished."""
+
+    def __init__(self, tables: dict[str, Any] | None = None) -> None:
+        self.tables = tables or {}
 
 
 _COMMAND = ContextVar("command", default=Clock())  # noqa: B039  (it is frozen)
@@ -52,6 +56,11 @@ def seconds_left() -> float:
     if not (left := command_clock().left):
         raise OutOfTime
     return left
+
+
+def stop_by(clock: Clock) -> None:
+    """Within `keeping_to`, once the limit has been read."""
+    _COMMAND.set(clock)
 
 
 @contextmanager

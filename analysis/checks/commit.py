@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from analysis.checks.commit_prices import Stored, price_conditions
+from analysis.checks.commit_prices import price_conditions
+from analysis.checks.commit_tables import Stored
 from analysis.checks.condition import Condition, worst
 from analysis.checks.schedule import gap_conditions, too_brief
 from analysis.clearing.settlement import settlement_table
@@ -105,6 +106,8 @@ def _money(stored: Stored) -> Iterator[Condition]:
     cost = (step * running + switching).sum(axis=0)
     moved = step * np.maximum(stored.shift_mw, 0).sum()
     penalty = (0.0, *study.settings.shift_penalty)[-1]
+    if "unfinished_model" in summary:
+        penalty = summary["shift_penalty"] or 0.0
     operating_cost = cost.sum() + sum(stored.elements.costs.values())
     objective = operating_cost + penalty * moved
     scale = max(np.abs(cost).sum(), 1.0)
@@ -119,7 +122,8 @@ def _money(stored: Stored) -> Iterator[Condition]:
             raise InputError("the result is damaged: a total is not a number") from None
         return float(np.nan_to_num(np.max(misses), nan=np.inf))
 
-    fullest = stored.result.tables["models"].tail(1)
+    models = stored.result.tables["models"]
+    fullest = models[models["model"] == summary["model"]].tail(1)
     totals = [summary["objective"], sum(summary["parts"].values()), *fullest["objective"]]
     yield Condition("the objective is the sum of the costs", off((totals, objective)) / scale, 1e-7)
     told = off((summary["shifted_mwh"], moved), (summary["min_lmp"], lmp.min()))

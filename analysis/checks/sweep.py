@@ -22,7 +22,7 @@ def conditions(result: Result) -> Iterator[Condition]:
     worst: dict[str, Condition] = {}
     records: list[Record] = []
     for number, row in enumerate(rows.to_dict("records"), start=1):
-        if row["status"] != "optimal":
+        if row["status"] not in ("optimal", "feasible"):
             records.append({"status": row["status"]})
             continue
         run = load_run(result, row["run"])

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from cases.clock import command_clock
+from analysis.running import out_of_time
+from cases.clock import OutOfTime, command_clock
 from cases.results.result import Progress, Result
 from cases.study import Study
 from cases.study.commitment import commitment_terms
@@ -31,6 +32,8 @@ def choose_schedule(study: Study, progress: Progress) -> Choice:
 
 
 def without_schedule(study: Study, choice: Choice) -> Result:
+    if not choice.message:
+        return out_of_time(study.inputs, OutOfTime())
     status = "infeasible" if choice.bound == math.inf else "failed"
     summary = {"status": status, "model": study.settings.model, "message": choice.message}
     faults = {} if choice.faults is None else {"diagnosis": choice.faults}
@@ -39,6 +42,8 @@ def without_schedule(study: Study, choice: Choice) -> Result:
 
 def with_gap(result: Result, choice: Choice, asked: float) -> Result:
     """A schedule that is not proved to lie within the gap of the best is `feasible`."""
+    if result.summary.get("out_of_time"):
+        return result
     if not result.solved:
         message = f"On the schedule that --commit chose, {result.summary['message']}"
         return replace(result, summary=result.summary | {"status": "failed", "message": message})

@@ -1,26 +1,29 @@
 """`clear`: the day-ahead market over the study's horizon."""
 
+import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from analysis.clearing.remedies import with_remedies
 from analysis.clearing.scarcity import scarcity_totals
 from analysis.clearing.settlement import profit_table, settled
-from analysis.running import Out, documented, run
+from analysis.running import Out, documented, out_of_time, run, start_clock
+from cases.clock import OutOfTime
 from cases.errors import listing
 from cases.results.result import Progress, Result, no_progress
 from cases.study import Study, build_study
 from cases.study.inputs import Inputs, gather
+from cases.study.schedule import schedule_table
 
 if TYPE_CHECKING:
     from opf.ac.clearing import Chain
 
 _NEGATIVE_PRICE = -1e-4
-_COMMITMENT_COLUMNS = (
-    *("min_up_h", "min_down_h", "initial_h"),
-    *("spin_mw", "quick_start_mw", "must_run"),
-)
+_SWITCHING_COLUMNS = ("min_up_h", "min_down_h", "initial_h", "must_run")
+_COMMITMENT_COLUMNS = (*_SWITCHING_COLUMNS[:3], "spin_mw", "quick_start_mw", "must_run")
 
 
 @documented
@@ -38,8 +41,10 @@ def clear(
     """
 
     def solve() -> Result:
-        inputs = gather(study, **tables_and_settings)
-        return clear_study(market_study(inputs), progress or no_progress)
+        started = time.perf_counter()
+        read = market_study(gather(study, **tables_and_settings))
+        start_clock(read, started, out, report)
+        return clear_study(read, progress or no_progress)
 
     return run("clear", solve, out, report)
 
@@ -52,11 +57,13 @@ def market_study(inputs: Inputs) -> Study:
 
 def noting_unused_columns(study: Study) -> Study:
     """`study` with a note of what its `units` table says, and a market does not read."""
-    units = study.inputs.tables.get("units")
-    if not isinstance(units, pd.DataFrame):
-        return study
+    units, notes = study.inputs.tables.get("units"), []
+    units = units if isinstance(units, pd.DataFrame) else pd.DataFrame()
     given = [name for name in units if units[name].fillna(0).any()]
-    notes = []
+    if study.settings.commit or study.commitment:
+        given = [name for name in given if name not in _SWITCHING_COLUMNS]
+    if "gap" in study.inputs.settings and not study.settings.commit:
+        notes.append("--gap applies only with --commit.")
     if unused := [name for name in _COMMITMENT_COLUMNS if name in given]:
         notes.append(f"Columns of units that only commit uses: {', '.join(unused)}.")
     if "smax_mva" in given and not study.settings.circle:
@@ -67,23 +74,34 @@ def noting_unused_columns(study: Study) -> Study:
 def clear_study(
     study: Study, progress: Progress = no_progress, chain: "Chain | None" = None
 ) -> Result:
-    if study.settings.commit and study.commitment is None:
+    def in_its_model(study: Study) -> Result:
+        if study.settings.model == "dc":
+            from dcuc.market import clear_dc
+
+            return clear_dc(study, progress)
+        from opf.ac.clearing import clear_ac
+
+        return clear_ac(study, progress, chain)
+
+    return cleared_by(in_its_model, study, progress)
+
+
+def cleared_by(model: Callable[[Study], Result], study: Study, progress: Progress) -> Result:
+    """A model's result, completed: with `--commit`, on the schedule that is chosen first."""
+    try:
+        if not study.settings.commit or study.commitment:
+            return completed(study, model(study))
         from analysis.clearing import committing
 
         choice = committing.choose_schedule(study, progress)
-        if choice.on is None:
-            return completed(study, committing.without_schedule(study, choice))
-        result = clear_study(study.on_schedule(choice.on), progress, chain)
-        return committing.with_gap(result, choice, study.settings.gap)
-    if study.settings.model == "dc":
-        from dcuc.market import clear_dc
-
-        result = clear_dc(study, progress)
-    else:
-        from opf.ac.clearing import clear_ac
-
-        result = clear_ac(study, progress, chain)
-    return completed(study, result)
+    except OutOfTime as stop:
+        if study.settings.commit and study.commitment:
+            stop.tables["schedule"] = schedule_table(study.generators, study.on)
+        return completed(study, out_of_time(study.inputs, stop))
+    if choice.on is None:
+        return completed(study, committing.without_schedule(study, choice))
+    result = cleared_by(model, study.on_schedule(choice.on), progress)
+    return committing.with_gap(result, choice, study.settings.gap)
 
 
 def completed(study: Study, result: Result) -> Result:
@@ -94,6 +112,8 @@ def completed(study: Study, result: Result) -> Result:
         "notes": [*study.notes, *result.summary.get("notes", ()), *_burning(study, result)],
     }
     result = replace(result, summary={**result.summary, **shared})
+    if result.status == "infeasible":
+        result.summary["message"] = with_remedies(study, result)
     if not result.solved:
         return result
     result = settled(study, result)

@@ -120,6 +120,9 @@ def _summarise(result: "Result", out: Path | None, report: bool) -> None:
     for note in summary["notes"]:
         console.print(f"note: {note}", style="dim", soft_wrap=True)
     if out is not None:
-        console.print(f"Wrote {out / 'report.html' if report else out}", soft_wrap=True)
+        page_file = out / "report.html"
+        console.print(
+            f"Wrote {page_file if report and page_file.is_file() else out}", soft_wrap=True
+        )
     elif result.solved:
         console.print("Add --out DIR to keep the tables and the report.", style="dim")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.clearing.run import clear_study
-from cases.clock import Clock
+from cases.clock import Clock, keeping_to
 from cases.errors import listing
 from cases.results.result import Progress, Result
 from cases.results.tables import hourly, long_table
@@ -38,10 +38,13 @@ def ac_check(
         hours = pending.pop(0)
         progress("Clearing in AC", int((status != "not run").sum()), len(dc))
         part = committed_study(schedule, hours)
-        result = clear_study(part)
+        with keeping_to(clock):
+            result = clear_study(part)
         if not result.solved and part.periods > 1:  # so that only the hours at fault are blamed
             pending[:0] = [slice(hour, hour + 1) for hour in range(hours.start, hours.stop)]
             continue
+        if result.summary.get("out_of_time"):
+            break
         status[hours] = result.status
         if result.solved:
             lmp[hours], vm[hours] = (

@@ -42,6 +42,8 @@ def page(result: Result) -> Page:
 def _finding(result: Result) -> str:
     summary, buses, plain = result.summary, result.buses, result.models.iloc[0]
     text = f"The schedule costs {summary['objective']:,.2f}"
+    if "unfinished_model" in summary:
+        text = f'The model "{summary["unfinished_model"]}" was not finished. {text}'
     if summary["shift_penalty"] is not None:
         text += f" and moves {summary['shifted_mwh']:,.1f} MWh of load"
     negative = buses[buses["lmp_p"] < _NEGATIVE]

@@ -12,19 +12,24 @@ from typing import Any
 import numpy as np
 
 from analysis.checks.commit import conditions
+from analysis.checks.condition import Condition
 from analysis.clearing.settlement import settled
-from analysis.commitment.tables import comparison, figures, schedule_tables
-from analysis.running import Out, documented, run
-from cases.clock import Clock
+from analysis.commitment.tables import comparison, figures, schedule_tables, unfinished
+from analysis.running import Out, documented, out_of_time, run
+from cases.clock import Clock, OutOfTime, stop_by
 from cases.declared import Settings
 from cases.errors import InputError, listing
 from cases.results.result import Progress, Result, no_progress
-from cases.study import build_study
-from cases.study.commitment import commitment_terms
-from cases.study.inputs import Inputs, gather
+from cases.study import Study, build_study
+from cases.study.commitment import Terms, commitment_terms
+from cases.study.inputs import gather
+from cases.study.schedule import schedule_table
 from dcuc.commitment import Answer, CommitmentMarket, Options, Schedule, solve_models
 from opf.model import Outcome
 from opf.model.tolerances import NEAR_LIMIT_MW
+
+_CLOSING_S_PER_ROW = 1e-4
+_GRACE_S = 1.5  # a schedule that is found is worth a moment more, to price and check it
 
 
 @documented
@@ -45,11 +50,17 @@ def commit(
 
     def solve() -> Result:
         inputs = gather(study, **tables_and_settings).used_by("commit")
-        limit = inputs.typed.time_limit or math.inf
-        # Starting Python, the final check and the report count against the limit too.
-        closing = min(0.5 * limit, 7.0) if out is not None and report else min(0.3 * limit, 3.0)
-        clock = Clock(started + limit - closing, interrupted)
-        return _committed(inputs, clock, progress or no_progress)
+        read, terms = commitment_terms(build_study(inputs))
+        limit = read.settings.time_limit or math.inf
+        # Starting Python, the pricing, the final check and the report count against the limit too.
+        rows = read.periods * (len(read.case.bus) + len(read.case.gen) + len(read.case.branch))
+        closing = (7.0 if out is not None and report else 3.0) + _CLOSING_S_PER_ROW * rows
+        clock = Clock(started + limit - min(closing, limit * (0.5 if out else 0.3)), interrupted)
+        stop_by(Clock(started + limit + _GRACE_S))
+        try:
+            return _committed(read, terms, clock, progress or no_progress)
+        except OutOfTime as stop:
+            return out_of_time(read.inputs, stop)
 
     with _stopping_on_ctrl_c(interrupted):
         return run("commit", solve, out, report)
@@ -74,14 +85,40 @@ def _stopping_on_ctrl_c(interrupted: threading.Event) -> Iterator[None]:
         signal.signal(signal.SIGINT, previous or signal.default_int_handler)
 
 
-def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
-    study, terms = commitment_terms(build_study(inputs))
+def _committed(study: Study, terms: Terms, clock: Clock, progress: Progress) -> Result:
     settings = study.settings
-    options = _options(settings, "shiftable_loads" in inputs.tables)
+    options = _options(settings, "shiftable_loads" in study.inputs.tables)
     market = CommitmentMarket(study, terms, settings.segments)
     share = 1 - 0.1 * settings.price_ranges - 0.25 * settings.ac_check
     plain, *others = solve_models(market, options, clock.share(share), progress)
-    answer = [plain, *others][-1]
+    asked = answer = [plain, *others][-1]
+    if asked.status == "failed":  # the simpler models' work is not lost
+        answer = next((one for one in [*others[::-1], plain] if one.schedule), asked)
+    try:
+        return _result(market, options, answer, [plain, *others], clock, progress)
+    except OutOfTime:
+        if answer.schedule is None:
+            raise
+        raise OutOfTime(
+            {"schedule": schedule_table(study.generators, answer.schedule.on)}
+        ) from None
+
+
+def _result(
+    market: CommitmentMarket,
+    options: Options,
+    answer: Answer,
+    answers: list[Answer],
+    clock: Clock,
+    progress: Progress,
+) -> Result:
+    """`answer` is the one to report: the last of `answers`, if that has a schedule."""
+    study, settings, (plain, *others), asked = (
+        market.study,
+        market.study.settings,
+        answers,
+        answers[-1],
+    )
     summary: dict[str, Any] = {
         "status": answer.status,
         "model": answer.model,
@@ -96,10 +133,10 @@ def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
         },
         "notes": list(study.notes),
     }
-    last = [one for one in others if one.penalty == answer.penalty]
+    last = [one for one in others if one.penalty == asked.penalty]
     compared = {"models": comparison([plain, *last], plain)}
     if len(options.penalties) > 1:
-        fullest = [one for one in others if one.model == answer.model]
+        fullest = [one for one in others if one.model == asked.model]
         compared["penalties"] = comparison(fullest, plain)
     if answer.schedule is None:
         faults = {} if answer.faults is None else {"diagnosis": answer.faults}
@@ -110,13 +147,16 @@ def _committed(inputs: Inputs, clock: Clock, progress: Progress) -> Result:
     ranges = None
     if settings.price_ranges:
         duals = answer.priced[1]
-        ranges = (duals.nonnegative() if options.nonnegative else duals).ranges(clock)
+        ranges = (duals.nonnegative() if answer.model == "nonnegative" else duals).ranges(clock)
         if np.isnan(ranges).any():
             summary["notes"].append("Some price ranges are blank: no time was left for them.")
     outcome = market.outcome(answer.priced[1].prices.point)
     tables = schedule_tables(answer, outcome, plain, ranges) | compared
     summary |= _totals(answer, outcome)
     summary["notes"] += [*_notes(answer, summary, settings), *outcome.notes]
+    if answer is not asked:
+        summary |= {"status": "feasible", "unfinished_model": asked.model}
+        summary["notes"].insert(0, unfinished(summary))
     if settings.ac_check:
         from analysis.commitment.ac_check import ac_check
 
@@ -197,8 +237,14 @@ def _notes(answer: Answer, summary: dict[str, Any], settings: Settings) -> Itera
 
 def _proved(result: Result) -> Result:
     """`result` with its residuals, or a failure if the tables do not bear it out."""
-    tests = list(conditions(result))
-    summary = result.summary | {"residuals": {test.condition: test.residual for test in tests}}
+    tests: list[Condition] = []
+    summary = dict(result.summary)
+    try:
+        tests.extend(conditions(result))
+    except OutOfTime:
+        note = "No time was left to verify the prices; run gridclear check on the result."
+        summary |= {"status": "feasible", "notes": [note, *summary["notes"]]}
+    summary["residuals"] = {test.condition: test.residual for test in tests}
     if failed := [test for test in tests if not test.passed]:
         message = (
             f'the solver\'s schedule fails the check "{failed[0].condition}" by '

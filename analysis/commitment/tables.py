@@ -67,3 +67,12 @@ def figures(answer: Answer) -> dict[str, Any]:
         "min_lmp": lmp.min() + 0.0,
         "gap": answer.gap,
     }
+
+
+def unfinished(summary: dict[str, Any]) -> str:
+    """What to say when the result is that of a simpler model than was asked for."""
+    missing = "non-negative prices" if summary["unfinished_model"] == "nonnegative" else "shifting"
+    return (
+        f"No schedule with {missing} was found in time. This is the schedule of the simpler model "
+        f'"{summary["model"]}", with its prices, of which the lowest is {summary["min_lmp"]:z,.2f}.'
+    )

@@ -3,6 +3,7 @@
 Every difference is AC less DC.
 """
 
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from analysis.clearing.run import clear_study, noting_unused_columns
-from analysis.running import Out, documented, run
+from analysis.running import Out, documented, run, start_clock
 from cases.results.result import Progress, Result, no_progress
-from cases.study import build_study
+from cases.results.tables import hourly
+from cases.study import Study, build_study
 from cases.study.inputs import Inputs, gather
 
 PRICE_PARTS = ("energy", "loss", "congestion", "voltage")
@@ -38,8 +40,11 @@ def compare(
     """
 
     def solve() -> Result:
+        started = time.perf_counter()
         inputs = gather(study, **tables_and_settings).with_settings(model=None).used_by("compare")
-        return _compared(inputs, progress or no_progress)
+        read = noting_unused_columns(build_study(inputs))
+        start_clock(read, started, out, report, models=3)
+        return _compared(read, progress or no_progress)
 
     return run("compare", solve, out, report)
 
@@ -51,23 +56,31 @@ def inputs_of(model: str, inputs: Inputs) -> Inputs:
     return own.with_settings(losses=None) if model == "lossless" else own
 
 
-def _compared(inputs: Inputs, progress: Progress) -> Result:
-    study, runs = noting_unused_columns(build_study(inputs)), {}
-    # DC first: it is quick, and refuses some cases that AC takes.
-    for model in ("dc", *(["lossless"] if study.settings.losses else []), "ac"):
-        one = clear_study(replace(study, inputs=inputs_of(model, study.inputs)), progress)
+def _compared(study: Study, progress: Progress) -> Result:
+    runs: dict[str, Result] = {}
+    in_dc, commits = ["dc", *(["lossless"] if study.settings.losses else [])], study.settings.commit
+    # DC first: it is quick, and refuses some cases that AC takes. But AC chooses the schedule.
+    for model in ["ac", *in_dc] if commits else [*in_dc, "ac"]:
+        own = replace(study, inputs=inputs_of(model, study.inputs))
+        if commits and runs:
+            own = own.on_schedule(hourly(study, runs["ac"].tables, "generators", "on") == 1)
+        one = clear_study(own, progress)
+        if commits and runs and one.solved:
+            one.summary.update(status="feasible", bound=None, gap=None)
         if not one.solved:
             message = f"Nothing to compare, for want of a solution in {MODELS[model]}. "
             summary = {**one.summary, "message": message + one.summary.get("message", "")}
-            return Result(summary, one.tables, study.inputs)
+            done = {f"{m}_{n}": t for m, each in runs.items() for n, t in each.tables.items()}
+            kept = done if summary.get("out_of_time") else {}
+            return Result(summary, one.tables | kept, study.inputs)
         runs[model] = one
 
     tables = comparison_tables({model: one.tables for model, one in runs.items()}, study.step_hours)
     notes = [*study.notes]
     for model, one in runs.items():
         tables |= {f"{model}_{name}": table for name, table in one.tables.items()}
-        own = [note for note in one.summary["notes"] if note not in study.notes]
-        notes += [f"{MODELS[model]}: {note}" for note in own if model != "lossless"]
+        more = [note for note in one.summary["notes"] if note not in study.notes]
+        notes += [f"{MODELS[model]}: {note}" for note in more if model != "lossless"]
     summary = {
         "status": "optimal"
         if all(one.status == "optimal" for one in runs.values())

@@ -1,15 +1,17 @@
 """`explain`: each congested line's price, split into its causes."""
 
+import time
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from analysis.clearing.run import completed, noting_unused_columns
+from analysis.clearing.run import cleared_by, noting_unused_columns
 from analysis.congestion.tables import explain_dc
-from analysis.running import Out, documented, run
+from analysis.running import Out, documented, run, start_clock
 from cases.errors import InputError
 from cases.results.result import Progress, Result, no_progress
-from cases.study import build_study
+from cases.study import Study, build_study
 from cases.study.inputs import Inputs, gather
 from dcuc.congestion import CONSTANTS, PARTS
 
@@ -30,32 +32,32 @@ def explain(
     """
 
     def solve() -> Result:
+        started = time.perf_counter()
         if tables_and_settings.get("losses") or tables_and_settings.get("model") == "ac":
             raise InputError("explain splits the prices of the lossless DC model only")
         inputs = gather(study, **tables_and_settings).with_settings(model=None)
         inputs = inputs.used_by("explain").with_settings(model="dc")
-        if isinstance(ratios := inputs.typed.ratio, list):
+        ratios, read = inputs.typed.ratio, noting_unused_columns(build_study(inputs))
+        start_clock(read, started, out, report, len(ratios) if isinstance(ratios, list) else 1)
+        if isinstance(ratios, list):
+            inputs = replace(read.inputs, notes=read.notes)
             return _swept(inputs, sorted(set(ratios)), progress or no_progress)
-        return _explained(inputs, progress or no_progress)
+        return _explained(read, progress or no_progress)
 
     return run("explain", solve, out, report)
 
 
-def _explained(inputs: Inputs, progress: Progress) -> Result:
-    study = noting_unused_columns(build_study(inputs))
-    return completed(study, explain_dc(study, progress))
+def _explained(study: Study, progress: Progress) -> Result:
+    return cleared_by(lambda fixed: explain_dc(fixed, progress), study, progress)
 
 
 def _swept(inputs: Inputs, ratios: list[float], progress: Progress) -> Result:
     if "demand_bids" not in inputs.tables:
         raise InputError("--ratio: the study has no demand_bids table whose ratio it could set")
     runs: dict[float, Result] = {}
-    given = inputs.settings["ratio"]
     for ratio in ratios:
         progress("Sweeping the ratio", len(runs), len(ratios))
-        one = _explained(inputs.with_settings(ratio=ratio), no_progress)
-        inputs = one.inputs.with_settings(ratio=given)  # read once
-        runs[ratio] = one
+        runs[ratio] = _explained(build_study(inputs.with_settings(ratio=ratio)), no_progress)
     solved = {ratio: one for ratio, one in runs.items() if one.solved}
     notes = [note for one in runs.values() for note in one.summary["notes"]]
     failures = [

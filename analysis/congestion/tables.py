@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Bools
+from cases.clock import OutOfTime
 from cases.errors import listing
 from cases.results.result import Progress, Result, no_progress
 from cases.study import Study
@@ -23,7 +24,10 @@ def explain_dc(study: Study, progress: Progress = no_progress) -> Result:
     if cleared is None:
         return result
     with BLAS.limit(limits=1):
-        split = Split(cleared, progress)
+        try:
+            split = Split(cleared, progress)
+        except OutOfTime:
+            raise OutOfTime(cleared.outcome.of_hours(np.arange(study.periods))) from None
         tables, every = _tables(split), _parts(split, split.shown, {})
     gap = (every[list(PARTS)].sum(axis=1) - every["multiplier"]).abs()
     size = 1 + every[[*PARTS, *CONSTANTS]].abs().max(axis=1)

@@ -6,9 +6,11 @@ to rebuild it when a worker dies.
 """
 
 import logging
+import math
 import os
 import pickle
 import sys
+import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -22,7 +24,7 @@ import dask
 from distributed import Client, LocalCluster, as_completed, get_worker
 
 from analysis.sweeps.plan import Run
-from analysis.sweeps.runs import Finished, crashed, solve_run
+from analysis.sweeps.runs import Finished, crashed, following, solve_run
 from cases.errors import InputError
 from cases.study.inputs import Inputs
 from opf.ac.clearing import Chain
@@ -64,7 +66,7 @@ def local_cluster(workers: int) -> LocalCluster:
 
 
 def solve_on(
-    client: Client, base: Inputs, chains: list[list[Run]]
+    client: Client, base: Inputs, chains: list[list[Run]], deadline: float
 ) -> Iterator[tuple[Run, Finished]]:
     batch = uuid.uuid4().hex
     # A task, not scattered data, so that the scheduler can make it again for a new worker.
@@ -73,8 +75,11 @@ def solve_on(
     running: dict[str, tuple[list[Run], str, str | None]] = {}
 
     def submit(chain: list[Run], name: str, worker: str | None) -> None:
+        if time.time() > deadline:
+            return
         near = {"workers": [worker], "allow_other_workers": True} if worker else {}
-        task = client.submit(_work, shared, chain[0], name, key=f"run-{uuid.uuid4().hex}", **near)
+        key = f"run-{uuid.uuid4().hex}"
+        task = client.submit(_work, shared, chain[0], name, deadline, key=key, **near)
         running[task.key] = chain, name, worker
         arrivals.add(task)
 
@@ -82,6 +87,8 @@ def solve_on(
         threads = client.nthreads() if waiting else {}
         slots = max(2, _CHAINS_PER_THREAD * sum(threads.values()))
         while waiting and len(waiting) + len(running) < slots and len(waiting[0]) > 1:
+            if "state" in waiting[0][0]:  # each of these days needs the one before
+                break
             longest = waiting.popleft()
             waiting.extend([longest[: len(longest) // 2], longest[len(longest) // 2 :]])
         while waiting and len(running) < slots:
@@ -91,7 +98,12 @@ def solve_on(
             submit(waiting.popleft(), uuid.uuid4().hex, idlest)
 
     try:
-        client.wait_for_workers(1)
+        try:
+            client.wait_for_workers(
+                1, None if deadline == math.inf else max(deadline - time.time(), 0.1)
+            )
+        except TimeoutError:
+            return
         fill()
         for task in arrivals:
             chain, name, _ = running.pop(task.key)
@@ -103,7 +115,7 @@ def solve_on(
                 finished, worker = crashed(error), None
             task.release()
             if chain[1:]:
-                submit(chain[1:], name, worker)
+                submit(following(chain, finished.record), name, worker)
             yield chain[0], finished
             fill()
     except (CancelledError, OSError) as error:
@@ -113,8 +125,8 @@ def solve_on(
         ) from None
 
 
-def _work(base: bytes, run: Run, chain: str) -> tuple[Finished, str]:
-    return solve_run(pickle.loads(base), run, _chain(chain)), get_worker().address
+def _work(base: bytes, run: Run, chain: str, deadline: float) -> tuple[Finished, str]:
+    return solve_run(pickle.loads(base), run, _chain(chain), deadline), get_worker().address
 
 
 @lru_cache(maxsize=8)

@@ -22,6 +22,8 @@ COLUMNS = (
     *("consumer_payment", "effective_cost_other", "saving_other", "peak_lmp_other"),
     "operator_surplus",
 )
+# These are there only if some run has them.
+_OPTIONAL = ("gap", "estimated_gap", "make_whole", "shed_mwh", "dumped_mwh", "overload_mvah")
 _BY_BUS = (
     "bus",
     "shifted_mwh",
@@ -71,6 +73,8 @@ def record_of(study: Study, result: Result) -> Record:
         "effective_cost_other": other["effective_cost_taking"],
         "peak_lmp_other": other["peak_lmp"],
     }
+    stated = summary | summary.get("commitment", {})
+    row |= {name: stated[name] for name in _OPTIONAL if stated.get(name) is not None}
     # The weights are the loads before any shift, so that every LPF averages the prices alike.
     usual = np.maximum(study.fixed_mw + study.at_buses(bids.bus, bids.taken_mw), 0)
     weights = np.broadcast_to(usual.mean(axis=0), usual.shape)[:, bidding]
@@ -94,7 +98,9 @@ def sweep_tables(plan: Plan, keys: list[str], records: list[Record]) -> dict[str
     runs = pd.DataFrame(plan.runs)
     axes = list(runs)
     runs["run"], runs["chain"] = keys, np.arange(len(runs)) // len(plan.chains[0])
-    rows = pd.DataFrame([record.get("row", {}) for record in records], columns=COLUMNS, dtype=float)
+    found = [record.get("row", {}) for record in records]
+    names = [*COLUMNS, *(name for name in _OPTIONAL if any(name in row for row in found))]
+    rows = pd.DataFrame(found, columns=names, dtype=float)
     said = pd.DataFrame(records, columns=["status", "message"])
     table = pd.concat([runs, said, rows], axis=1)
     table["saving"] = _saving(table, ["chain"], "effective_cost_taking", "effective_cost_shifting")
@@ -119,7 +125,7 @@ def sweep_tables(plan: Plan, keys: list[str], records: list[Record]) -> dict[str
         buses, ["chain", "bus"], "effective_cost_taking", "effective_cost_shifting"
     )
     return {
-        "sweep": table[[*axes, "status", *COLUMNS, "run", "message"]],
+        "sweep": table[[*axes, "status", *names, "run", "message"]],
         "sweep_buses": buses[list(dict.fromkeys([*axes, *_BY_BUS, "run"]))],
         "sweep_hours": long("hours", _BY_HOUR)[[*axes, *_BY_HOUR, "run"]],
     }

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.clearing.run import noting_unused_columns
+from analysis.sweeps.carrying import has_memory, signed_hours, starting_from
 from cases.declared import SETTINGS, taken_by
 from cases.declared.values import checked, one_or_many
 from cases.errors import InputError, suggestion
@@ -22,7 +23,7 @@ from cases.study.days import dates_of, number_days
 from cases.study.inputs import Inputs
 
 Run = Mapping[str, Any]
-"""`lpf`, and a value on each other axis."""
+"""`lpf`, and a value on each other axis. A day that follows from another has a `state` too."""
 
 VARIABLE = ("model", "price", "slope", "reactive_cost", "load_scale")
 AXES = ("lpf", *VARIABLE, "bus", "day")
@@ -40,15 +41,27 @@ class Plan:
     """Runs that differ only in LPF, lowest first."""
     span: Mapping[str, float]
     """The periods of the whole study and their length; with `each_day`, its days too."""
+    carries_state: bool = False
+    """Whether each day starts where the one before it ended."""
 
     @property
     def runs(self) -> list[Run]:
         return [run for chain in self.chains for run in chain]
 
+    @property
+    def sequences(self) -> list[list[Run]]:
+        """The runs that are solved one after another."""
+        if not self.carries_state:
+            return self.chains
+        days: dict[str, list[Run]] = {}
+        for run in self.runs:
+            days.setdefault(_digest({**run, "day": 0}), []).append({**run, "state": None})
+        return list(days.values())
+
 
 def make_plan(found: Inputs) -> Plan:
     found = found.used_by("sweep")
-    settings, of_a_run = found.typed, taken_by("clear").keys() - {"lpf"}
+    settings, of_a_run = found.typed, taken_by("clear").keys() - {"lpf", "time_limit"}
     own = {name: value for name, value in found.settings.items() if name not in of_a_run}
     axes = _varied(settings.vary)
     notes = found.notes + _other_models_settings(found, axes)
@@ -68,7 +81,9 @@ def make_plan(found: Inputs) -> Plan:
     check_runs(len(lpf) * math.prod(len(values) for values in axes.values()))
     others = [dict(zip(axes, values)) for values in itertools.product(*axes.values())]
     chains: list[list[Run]] = [[{"lpf": value, **other} for value in lpf] for other in others]
-    return Plan(replace(base, settings={**shared, **own, "lpf": lpf}), base, chains, span)
+    stored = replace(base, settings={**shared, **own, "lpf": lpf})
+    carries_state = settings.each_day and settings.commit and has_memory(study)
+    return Plan(stored, base, chains, span, carries_state)
 
 
 def run_inputs(base: Inputs, run: Run) -> Inputs:
@@ -79,6 +94,8 @@ def run_inputs(base: Inputs, run: Run) -> Inputs:
     inputs = base.with_tables(shifting_bids=bids.reset_index(drop=True))
     if "day" in run:
         inputs = _one_day(inputs, run["day"])
+    if state := run.get("state"):
+        inputs = starting_from(inputs, state)
     own = {name: value for name, value in run.items() if name in taken_by("clear")}
     return replace(inputs, settings={**base.settings, **own}, notes=())
 
@@ -91,7 +108,7 @@ def study_key(base: Inputs) -> str:
 
 
 def run_key(study: str, run: Run) -> str:
-    return f"{study}-{_digest(run)}"
+    return f"{study}-{_digest({name: run[name] for name in run if name != 'state'})}"
 
 
 def _digest(value: Any) -> str:
@@ -189,7 +206,12 @@ def _one_day(inputs: Inputs, day: int) -> Inputs:
             table = table.assign(hour=table["hour"] - (hours[0] - 1))
         elif "time" in table:
             table = table.iloc[hours - 1]
-        elif name == "units" and day > days[0]:  # that was the output before the first day
-            table = table.drop(columns="initial_mw", errors="ignore")
+        elif name == "units" and day > days[0]:  # that was the state before the first day
+            table = table.drop(columns=["initial_mw", "initial_h"], errors="ignore")
         tables[name] = table.reset_index(drop=True)
-    return inputs.with_tables(**tables)
+    one = inputs.with_tables(**tables)
+    if "schedule" not in tables or day == days[0]:
+        return one
+    before = _table(inputs, "schedule").drop(columns="hour").iloc[: hours[0] - 1]
+    held_h = signed_hours(before.to_numpy() == 1, inputs.settings["step_hours"])
+    return starting_from(one, {"gen": list(map(int, before)), "initial_h": held_h.tolist()})

@@ -34,7 +34,8 @@ class _Sweep:
         self.result = result
         self.runs = runs = result.sweep.assign(gain=lambda t: t["saving"] * t["shifted_mwh"])
         self.others = [name for name in AXES[1:] if name in runs]
-        solved = runs[runs["status"] == "optimal"]
+        self.is_solved = runs["status"].isin(["optimal", "feasible"])
+        solved = runs[self.is_solved]
         self.best = solved.loc[solved["gain"].fillna(-np.inf).idxmax()]
         self.chain = solved[(solved[self.others] == self.best[self.others]).all(axis=1)]
         self.shifting = self.chain.dropna(subset="saving")
@@ -50,7 +51,7 @@ class _Sweep:
 def page(result: Result) -> Page:
     sweep = _Sweep(result)
     runs = sweep.runs
-    figures = [("runs solved", f"{(runs['status'] == 'optimal').sum()} of {len(runs)}")]
+    figures = [("runs solved", f"{sweep.is_solved.sum()} of {len(runs)}")]
     if result.summary["runs_resumed"]:
         figures.append(("already stored", str(result.summary["runs_resumed"])))
     if len(sweep.shifting):
@@ -63,9 +64,13 @@ def page(result: Result) -> Page:
     table = Table(
         runs[["lpf", *sweep.others, *status, *_SHOWN]].rename(columns=_SHOWN), _FORMATS, 25
     )
-    return Page(
-        "Participation sweep", _finding(sweep), figures, lambda: _sections(sweep, table), table
-    )
+    finding = _finding(sweep)
+    if count := (runs.filter(["shed_mwh", "dumped_mwh", "overload_mvah"]) > 0).any(axis=1).sum():
+        finding = (
+            f"{count} of {len(runs)} runs shed load, dump a surplus or overload a branch; see "
+            f"sweep.csv. {finding}"
+        )
+    return Page("Participation sweep", finding, figures, lambda: _sections(sweep, table), table)
 
 
 def _finding(sweep: _Sweep) -> str:
@@ -91,7 +96,7 @@ def _sections(sweep: _Sweep, table: Table) -> Iterator[Section]:
     if sweep.others and len(sweep.shifting):
         yield _ranking(sweep)
     yield Section("The runs", "Costs and the peak price are those of the bidding buses.", [table])
-    unsolved = sweep.runs[sweep.runs["status"] != "optimal"]
+    unsolved = sweep.runs[~sweep.is_solved]
     if len(unsolved):
         yield Section(
             "Runs with no solution",

@@ -1,5 +1,6 @@
 """`sweep`: a batch of markets over the load participation factor and other settings."""
 
+import math
 import os
 import time
 from collections import Counter
@@ -8,17 +9,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from analysis.clearing.run import market_study
-from analysis.running import Out, described, documented, report_html
+from analysis.running import Out, described, documented, report_in_time
 from analysis.sweeps.batch import solve_all
 from analysis.sweeps.measures import Record, sweep_tables
-from analysis.sweeps.plan import AXES, Plan, make_plan, run_inputs, run_key, study_key
+from analysis.sweeps.plan import AXES, Plan, Run, make_plan, run_inputs, run_key, study_key
+from analysis.sweeps.runs import NOT_RUN, following
 from analysis.sweeps.store import Store
 from cases.declared.values import checked, whole
 from cases.errors import InputError, suggestion
 from cases.results.result import Progress, Result, load_result, no_progress
 from cases.study.inputs import gather
 from opf.ac.clearing import checked_job
+
+_CLOSING_S, _CLOSING_S_PER_RUN = 4.0, 0.003  # to end a cluster, and write the tables and the report
 
 
 @documented
@@ -55,10 +61,13 @@ def sweep(
 
     with store.claimed(shared, plan.base) if store else nullcontext():
         records = {key: found for key in keys if store and (found := store.record(key))}
+        chains = [_to_do(chain, shared, records) for chain in plan.sequences]
         resumed = len(records)
-        chains = [[r for r in chain if run_key(shared, r) not in records] for chain in plan.chains]
+        limit = plan.inputs.typed.time_limit or math.inf
+        closing_s = min(_CLOSING_S + _CLOSING_S_PER_RUN * len(keys), 0.3 * limit)
+        deadline = time.time() + limit - closing_s - (time.perf_counter() - started)
         progress("Runs", resumed, len(keys))
-        with closing(solve_all(plan.base, chains, workers, scheduler)) as finishing:
+        with closing(solve_all(plan.base, chains, workers, scheduler, deadline)) as finishing:
             for run, finished in finishing:
                 if store and finished.packed:
                     store.put(run_key(shared, run), finished.packed)
@@ -66,7 +75,7 @@ def sweep(
                 progress("Runs", len(records), len(keys))
         result = described("sweep", _result(plan, keys, records, resumed), started)
         if store:
-            store.publish(result, report_html(result) if report else None)
+            store.publish(result, report_in_time(result) if report else None)
             result = replace(result, folder=store.folder)
     return result
 
@@ -91,20 +100,56 @@ def load_run(sweep: Result | str | os.PathLike[str], run: str | None = None, **a
     return Store(folder).load(str(run))
 
 
+def _to_do(chain: list[Run], shared: str, records: dict[str, Record]) -> list[Run]:
+    """The runs that are not stored. Once a day must be solved again, so must those after it."""
+    if "state" not in chain[0]:
+        return [run for run in chain if run_key(shared, run) not in records]
+    while chain and (record := records.get(run_key(shared, chain[0]))):
+        if record.get("from_state") != chain[0]["state"]:
+            break
+        chain = following(chain, record)
+    for run in chain:
+        records.pop(run_key(shared, run), None)
+    return chain
+
+
+def _on_commitment(plan: Plan, table: pd.DataFrame) -> list[str]:
+    notes = []
+    if count := (table["status"] == "feasible").sum():
+        notes.append(
+            f"The schedules of {count} runs are not proved best. A difference between two runs "
+            "that is smaller than their gaps may come from the search alone."
+        )
+    if plan.carries_state:
+        notes.append(
+            "Each day starts with the units as the day before left them. After a day with no "
+            "solution, they start on and free."
+        )
+    return notes
+
+
 def _result(plan: Plan, keys: list[str], records: dict[str, Record], resumed: int) -> Result:
-    tables = sweep_tables(plan, keys, [records[key] for key in keys])
+    tables = sweep_tables(plan, keys, [records.get(key, NOT_RUN) for key in keys])
     table = tables["sweep"]
-    unsolved = table[table["status"] != "optimal"]
+    is_late = table["status"] == NOT_RUN["status"]
+    unsolved, notes = table[~table["status"].isin(["optimal", "feasible"]) & ~is_late], []
     summary: dict[str, Any] = {
-        "status": "feasible" if len(unsolved) else "optimal",
+        "status": "optimal" if (table["status"] == "optimal").all() else "feasible",
         **plan.span,
         "runs": dict(Counter(table["status"])),
         "runs_resumed": resumed,
     }
     if len(unsolved):
         first = f"The first, at LPF {unsolved['lpf'].iloc[0]:g}: {unsolved['message'].iloc[0]}"
-        summary["notes"] = [f"{len(unsolved)} of {len(table)} runs have no solution. {first}"]
-    if len(unsolved) == len(table):
+        notes.append(f"{len(unsolved)} of {len(table)} runs have no solution. {first}")
+    if is_late.any():
+        notes.append(
+            f"The time limit left {is_late.sum()} of {len(table)} runs undone. With --out, the "
+            "same command goes on from what is stored."
+        )
+    if len(unsolved) + is_late.sum() == len(table):
         status = "infeasible" if (table["status"] == "infeasible").all() else "failed"
-        summary |= {"status": status, "message": summary.pop("notes")[0]}
+        summary |= {"status": status, "message": " ".join(notes)}
+    else:
+        summary["notes"] = notes + _on_commitment(plan, table)
     return Result(summary, tables, plan.inputs)

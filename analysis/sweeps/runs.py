@@ -16,8 +16,10 @@ import pandas as pd
 
 from analysis.clearing.run import clear_study, market_study
 from analysis.running import described
+from analysis.sweeps.carrying import final_state
 from analysis.sweeps.measures import Record, record_of
 from analysis.sweeps.plan import Run, run_inputs
+from cases.clock import Clock, keeping_to
 from cases.errors import InputError
 from cases.results.result import FORMAT_VERSION, Result
 from cases.study.inputs import Inputs
@@ -28,18 +30,37 @@ from opf.ac.clearing import Chain
 class Finished:
     record: Record
     packed: bytes | None
-    """None for a run that crashed: that is not stored, so the next sweep tries it again."""
+    """None for a run that crashed or had no time, so that the next sweep tries it again."""
 
 
-def solve_run(base: Inputs, run: Run, chain: Chain) -> Finished:
+NOT_RUN: Record = {"status": "not run", "message": "the time limit ran out"}
+
+
+def solve_run(base: Inputs, run: Run, chain: Chain, deadline: float) -> Finished:
+    """`deadline` is by `time.time`, which the workers of a cluster share."""
     try:
         started = time.perf_counter()
         study = market_study(run_inputs(base, run))
-        result = described("clear", clear_study(study, chain=chain), started)
+        if study.settings.commit:  # another schedule's optimum is no start
+            chain.last = None
+        with keeping_to(Clock().within(deadline - time.time())):
+            result = described("clear", clear_study(study, chain=chain), started)
+        if result.summary.get("out_of_time"):
+            return Finished(NOT_RUN, None)
         record = record_of(study, result)
+        if "state" in run:
+            record["from_state"] = run["state"]
+            record["to_state"] = final_state(study, result) if result.solved else None
         return Finished(record, _pack(run, record, result))
     except Exception as error:  # one run's fault must not end the batch
         return crashed(error)
+
+
+def following(chain: list[Run], record: Record) -> list[Run]:
+    """The rest of a chain, once its first run has ended so."""
+    if chain[1:] and "state" in chain[1]:
+        return [{**chain[1], "state": record.get("to_state")}, *chain[2:]]
+    return chain[1:]
 
 
 def crashed(error: BaseException) -> Finished:

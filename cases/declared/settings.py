@@ -122,7 +122,8 @@ class Settings:
     solver: str = _setting(
         "highs", text, ("commit", "feeder"), "NAME", "Any solver that Pyomo knows.", then=str.lower)
     time_limit: float | None = _setting(
-        None, _POSITIVE, ("commit", "feeder"), "SECONDS", "Stop then, with the best answer so far.")
+        None, _POSITIVE, ("commit", "feeder", *CLEARINGS), "SECONDS",
+        "Seconds for the whole command. What is finished by then is kept.")
 
     model: str = _setting("ac", choice("ac", "dc"), ("clear", "sweep"), "ac|dc", "Network model.")
     lpf: float | None = _setting(

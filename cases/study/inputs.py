@@ -37,6 +37,8 @@ class Inputs:
     """What was given, with no defaults: this is stored and hashed."""
     notes: tuple[str, ...] = ()
     """What the user should be told about these inputs."""
+    had_schedule: bool = False
+    """They come from a result of `commit`, whose schedule is not among them."""
 
     @property
     def typed(self) -> Settings:
@@ -50,12 +52,18 @@ class Inputs:
             checked(self.settings[name], names[name].then, flag(name))
         unused = [name for name in (*self.tables, *self.settings) if name not in names]
         user = f"the {model.upper()} market" if model else command
-        note = (f"Not used by {user}: {', '.join(unused)}.",) if unused else ()
+        note: tuple[str, ...] = (f"Not used by {user}: {', '.join(unused)}.",) if unused else ()
+        if command == "commit" and {"shifting_bids", "demand_bids", "schedule"} & set(unused):
+            note = (f"{note[0]} clear --commit commits units with bids, in AC or DC.",)
+        is_free = "schedule" not in self.tables and not self.settings.get("commit")
+        if self.had_schedule and "schedule" in names and is_free:
+            note += ("Every unit runs. To keep commit's schedule, give its result as --schedule.",)
         return replace(
             self,
             tables={name: table for name, table in self.tables.items() if name in names},
             settings={name: value for name, value in self.settings.items() if name in names},
             notes=self.notes + note,
+            had_schedule=False,
         )
 
     def with_tables(self, **tables: pd.DataFrame) -> "Inputs":
@@ -106,7 +114,8 @@ def gather(source: Any, **given: Any) -> Inputs:
             )
     if isinstance(folder := tables.get("schedule"), Path) and folder.is_dir():
         tables["schedule"] = stored_schedule(folder)
-    return replace(inputs, tables=tables, settings=settings)
+    had_schedule = inputs.had_schedule or getattr(source, "summary", {}).get("command") == "commit"
+    return replace(inputs, tables=tables, settings=settings, had_schedule=had_schedule)
 
 
 def example_names() -> list[str]:
@@ -130,7 +139,8 @@ def _find(source: Any) -> Inputs:
             return Inputs(path.stem, path, {}, {})
         # A bundled name stays itself even when an earlier run wrote its result under that name.
         if path.is_dir() and not (_is_result(path) and _is_bundled(name)):
-            return _read_folder(path / "study" if _is_result(path) else path, path.resolve().name)
+            found = _read_folder(path / "study" if _is_result(path) else path, path.resolve().name)
+            return replace(found, had_schedule=_is_result(path) and (path / "models.csv").is_file())
     except OSError as error:
         raise InputError(f"{error.filename or path}: {error.strerror}") from None
     if name in example_names():

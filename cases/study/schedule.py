@@ -127,3 +127,8 @@ def schedule_of(tables: dict[str, pd.DataFrame], source: str) -> pd.DataFrame:
 def stored_schedule(folder: Path) -> pd.DataFrame:
     paths = (folder / f"{name}.csv" for name in ("generators", "ac_generators"))
     return schedule_of({p.stem: read_table(p) for p in paths if p.is_file()}, str(folder))
+
+
+def schedule_table(generators: Generators, on: Bools) -> pd.DataFrame:
+    columns = {str(row + 1): on[:, k].astype(np.int64) for k, row in enumerate(generators.rows)}
+    return pd.DataFrame({"hour": np.arange(len(on)) + 1, **columns})

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cases.arrays import Floats
-from cases.clock import Clock
+from cases.clock import Clock, OutOfTime
 from cases.results.result import Progress, no_progress
 from dcuc.commitment.model import Schedule
 from dcuc.commitment.scuc import Scuc
@@ -128,6 +128,8 @@ class Search:
             z = self.problem.solve_lazily(solve, self.problem.screen).x
         except NoOptimum as reason:
             return Found([], math.inf if reason.is_infeasible else -math.inf)
+        except OutOfTime:
+            return Found()
         return Found([z], self._cost(z))
 
     def _cost(self, z: Floats) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.clock import Clock
+from cases.clock import Clock, OutOfTime
 from cases.results.result import Progress
 from dcuc.commitment.decomposition import Decomposition
 from dcuc.commitment.diagnosis import diagnose
@@ -18,13 +18,14 @@ from dcuc.commitment.incumbent import Incumbent
 from dcuc.commitment.model import CommitmentMarket, Schedule
 from dcuc.commitment.prices_first import guess_prices, improve
 from dcuc.commitment.scuc import Scuc
-from dcuc.commitment.search import Search, relative_gap, within_gap
+from dcuc.commitment.search import Search, relative_gap, search_spans, within_gap
 from opf.solving.pyomo import Solver
 
 # With no time limit, the search for a better certified schedule, and a proof, still ends.
 PROOF_SECONDS = 300.0
 # Up to this many commitment decisions, the exact method is quicker than any local search.
 _FEW_DECISIONS = 200
+_MANY_DECISIONS = 2000
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,10 @@ def solve_models(
         own, problem = clock.share(weights[k] / weights[k:].sum()), base.with_penalty(penalty)
         known = [one.schedule for one in answers if one.schedule is not None]
         if model == "nonnegative":
-            answers.append(_nonnegative(problem, answers[-1], known, own, options, started))
+            try:
+                answers.append(_nonnegative(problem, answers[-1], known, own, options, started))
+            except OutOfTime:
+                answers.append(Answer(model, penalty, None, answers[-1].bound, options.gap))
         else:
             answers.append(_cheapest(problem, model, penalty, known, own, clock, options))
     _share_schedules(answers)
@@ -113,6 +117,12 @@ def _cheapest(
     options: Options,
 ) -> Answer:
     problem.keep_costless_units_on()
+    market = problem.market
+    spans = market.search_form.spans()
+    if len(spans) > 1 and market.terms.decisions > _MANY_DECISIONS:
+        return _hour_by_hour(
+            problem, spans, Answer(model, penalty, None, 0, options.gap), own, whole, options
+        )
     search = Search(problem, own, options.gap, options.solver)
     best = min(known, key=lambda schedule: schedule.objective(penalty), default=None)
     search.run(None if best is None else problem.commitment(best))
@@ -122,6 +132,25 @@ def _cheapest(
         search.run()
     schedule = search.schedules[-1] if search.schedules else None
     return Answer(model, penalty, schedule, min(search.bound, search.objective), options.gap)
+
+
+def _hour_by_hour(
+    problem: Scuc, spans: list[range], answer: Answer, own: Clock, whole: Clock, options: Options
+) -> Answer:
+    """Branching on hours that nothing links would multiply their trees."""
+
+    def alone(hours: range) -> Scuc:
+        part = Scuc(problem.market, hours)
+        part.keep_costless_units_on()
+        return part
+
+    searches = search_spans(spans, alone, own, whole, options.gap, options.solver)
+    if searches[-1].z is None:
+        answer.bound = math.inf if searches[-1].bound == math.inf else -math.inf
+    else:
+        answer.schedule = problem.schedule(np.concatenate([each.found[-1] for each in searches]))
+        answer.bound = min(sum(each.bound for each in searches), answer.objective)
+    return answer
 
 
 def _nonnegative(

@@ -10,6 +10,7 @@ The price of a user's constraint is split in the same way.
 import numpy as np
 
 from cases.arrays import Floats, Ints
+from cases.clock import seconds_left
 from cases.results.result import Progress
 from dcuc.congestion.basis import ActiveSet, Basis, Response
 from dcuc.congestion.data import Data, market_data
@@ -76,6 +77,7 @@ class Split:
         self.constants[lines] = share * basis.by_bound[rows] @ bounds[basis.rows] + 0.0
         found = []
         for hour in basis.hours:
+            seconds_left()
             chosen = np.flatnonzero((np.maximum(data.hour, 0) == hour) & ~data.is_idle)
             response = _response(basis, data, chosen, hour)
             coefficients = share * response.y[rows] + 0.0

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import ThreadpoolController
 
+from cases.clock import OutOfTime
 from cases.errors import listing
 from cases.results.result import Progress, Result, no_progress
 from cases.study import Study
@@ -13,7 +15,7 @@ from cases.study.price_reference import reference_weights
 from dcuc.market.certificate import TOLERANCE, residuals
 from dcuc.market.diagnosis import diagnose
 from dcuc.market.losses import solve_with_losses
-from dcuc.market.lossless import solve_by_angles, solve_by_ptdf
+from dcuc.market.lossless import Unfinished, priced_limits, solve_by_angles, solve_by_ptdf
 from dcuc.market.model import DcMarket
 from dcuc.market.prices import price_parts, unique_prices
 from dcuc.network import DcNetwork, DcPoint, LinearForm, Ptdf
@@ -55,6 +57,8 @@ def clear_market(
     with BLAS.limit(limits=1):
         try:
             cleared = solve_market(market, progress)
+        except Unfinished as stop:
+            raise OutOfTime(_finished(market, stop.point, stop.hours)) from None
         except NoOptimum as reason:
             progress("Looking for the cause", 0, 0)
             return _without_solution(market, str(reason)), None
@@ -139,6 +143,19 @@ def _result(study: Study, cleared: Cleared) -> Result:
         "notes": notes + outcome.notes,
     }
     return Result(summary, outcome.result_tables(), study.inputs)
+
+
+def _finished(market: DcMarket, point: DcPoint, hours: int) -> dict[str, pd.DataFrame]:
+    """The hours that were solved, if nothing could still change them."""
+    form, network = market.form, market.network
+    if not hours or network.has_losses or market.model.coupling_rows:
+        return {}
+    network.set_flows(point.x, network.grid.flows_mw(network.injection.at(point.x)))
+    whole = priced_limits(form, point)
+    form.price_bounds(point, lmp := whole.prices(whole.primal_dual(point).y))
+    outcome = market.outcome(point)
+    outcome.columns["buses"]["lmp_p"] = lmp
+    return outcome.of_hours(np.arange(hours))
 
 
 def _without_solution(market: DcMarket, reason: str) -> Result:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cases.arrays import Floats, Ints
+from cases.clock import OutOfTime
 from cases.results.result import Progress
 from dcuc.network import Angles, DcPoint, LinearForm, Ptdf
 from dcuc.network.ptdf import Screen
@@ -14,6 +15,13 @@ from opf.model.tolerances import BROKEN_MW
 
 # A dispatch that ignores the network breaks many limits that the worst few would mend.
 _MOST_PER_ROUND = 40
+
+
+class Unfinished(OutOfTime):
+    def __init__(self, point: DcPoint, hours: int) -> None:
+        """So many first hours of `point` were solved, each on its own."""
+        super().__init__()
+        self.point, self.hours = point, hours
 
 
 def solve_by_angles(form: LinearForm, progress: Progress) -> DcPoint:
@@ -49,7 +57,10 @@ def _hour_by_hour(form: LinearForm, progress: Progress) -> DcPoint:
     ptdf = Ptdf(form, range(1))
     for hour in range(form.periods):
         progress("Clearing the DC market", hour, form.periods)
-        ptdf.store(found := ptdf.solve_lazily(solver.solve, screen), point)
+        try:
+            ptdf.store(found := ptdf.solve_lazily(solver.solve, screen), point)
+        except OutOfTime:
+            raise Unfinished(point, hour) from None
         # The simplex basis needs every row to stay; the interior-point method is quicker without.
         kept = ptdf.limit if is_linear else np.sort(ptdf.limit[found.y[ptdf.limit_rows] > 0])
         if hour + 1 == form.periods:

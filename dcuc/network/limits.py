@@ -53,12 +53,14 @@ class BranchLimits:
         per_mw = np.where(self.is_angle, self._degrees, 1.0)
         value = network.flows[k] * (self.sign * per_mw)
         if self._price:
-            eased = self._eased = np.flatnonzero((room_mw > 0) & (self.lead == every))
+            eased = np.flatnonzero((room_mw > 0) & (self.lead == every))
             label = Label("", "overload", self.numbers[eased])
-            self._overload = market.model.variables(label, 0, room_mw[eased])
-            self._overload.is_last_resort = True
-            value -= self._overload.sum(eased, len(every))
-            market.model.cost("overload_cost", self._overload * (self._price / self.share[eased]))
+            overload = market.model.variables(label, 0, room_mw[eased])
+            overload.is_last_resort = True
+            joint = (overload / self.share[eased]).sum(eased, len(every))
+            self._overload = joint[self.lead] * self.share
+            value -= self._overload
+            market.model.cost("overload_cost", self._price * joint)
         self.rows = [
             market.model.at_most(
                 Label(name, "branch", self.numbers, unit),
@@ -90,11 +92,7 @@ class BranchLimits:
         ):
             outcome.add("branches", column, price, self.branch[priced])
         if self._price:
-            joint_mw = np.zeros((len(point.x), len(self.lead)))
-            joint_mw[:, self._eased] = self._overload.at(point.x) / self.share[self._eased]
-            outcome.add(
-                "branches", "overload_mva", joint_mw[:, self.lead] * self.share, self.branch
-            )
+            outcome.add("branches", "overload_mva", self._overload.at(point.x), self.branch)
         if len(joint := priced[self.share[priced] < 1]):
             outcome.notes.append(
                 f"Branch {listing(np.unique(self.numbers[joint]))}: parallel circuits that bind "

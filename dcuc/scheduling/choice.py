@@ -21,6 +21,7 @@ class Choice:
     """(period, generator); None if no schedule was found."""
     bound: float = -math.inf
     """Proved: no schedule has a lower objective. Infinite if there is no schedule at all."""
-    message: str = "the search ended before it found a schedule; allow a longer --time-limit"
+    message: str = ""
+    """Why there is none, unless the time ran out."""
     faults: pd.DataFrame | None = None
     details: dict[str, Any] = field(default_factory=dict)

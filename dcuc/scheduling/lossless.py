@@ -32,6 +32,6 @@ def choose_lossless(study: Study, terms: Terms, clock: Clock, progress: Progress
         on = np.vstack([each.found[-1][each.problem.on] > 0.5 for each in searches])
         return Choice(on, sum(min(each.bound, each.objective) for each in searches))
     if searches[-1].bound < math.inf:
-        return Choice(None)
+        return Choice(None, message="the solver found no schedule, and no cause" * bool(clock.left))
     progress("Finding what is at fault", 0, 0)
     return Choice(None, math.inf, *diagnose(Scuc(market), clock, "highs"))

@@ -54,6 +54,10 @@ def choose_in_ac(
                 market, trials = CorrectedMarket(held, terms), AcTrials(held, terms, job)
                 spans = market.search_form.spans()
 
+    if len(spans) > 1:  # if any hour is hopeless, it is likely to be the lightest
+        lightest = spans[_by_load(market.study)[-1]]
+        if trials(lightest, None) is None and trials.infeasible:
+            return Choice(None, math.inf, *trials.diagnosis())
     done: list[Iteration] = []
     for hours in [spans[t] for t in _by_load(market.study)] if len(spans) > 1 else spans:
         progress("Committing units", len(done), len(spans))

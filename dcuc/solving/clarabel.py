@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats
+from cases.clock import seconds_left
 from dcuc.solving.polish import polished, walked
 from dcuc.solving.program import NoOptimum, PrimalDual, Program
 
@@ -22,9 +23,12 @@ def run_clarabel(
     """Minimise linear·x + x·hessian·x/2 with matrix·x ≤ bound; the first rows are equal."""
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(bound) - equalities)]
     settings = clarabel.DefaultSettings()
-    for name, value in {"verbose": False, "max_threads": 1, **options}.items():
+    usual = {"verbose": False, "max_threads": 1, "time_limit": seconds_left()}
+    for name, value in (usual | options).items():
         setattr(settings, name, value)
-    return clarabel.DefaultSolver(hessian, linear, matrix, bound, cones, settings).solve()
+    solution = clarabel.DefaultSolver(hessian, linear, matrix, bound, cones, settings).solve()
+    seconds_left()
+    return solution
 
 
 def solve_interior(program: Program) -> PrimalDual:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cases.arrays import Floats
-from cases.clock import Clock
+from cases.clock import Clock, seconds_left
 from dcuc.solving.program import NoOptimum, PrimalDual, Program, Start
 
 _Status = highspy.HighsModelStatus
@@ -55,12 +55,13 @@ class Highs:
         self._sides = np.zeros((2, 0))
 
     def solve(self, program: Program, clock: Clock | None = None) -> PrimalDual:
-        """As a linear program. Raises `NoOptimum`."""
+        """As a linear program. Raises `NoOptimum`, or `OutOfTime` for the command's clock."""
         highs = self._load(program)
-        if clock is not None:  # an LP's time limit counts the instance's earlier runs too
-            self._set(time_limit=highs.getRunTime() + clock.left)
+        left = min(seconds_left(), clock.left if clock else math.inf)
+        self._set(time_limit=highs.getRunTime() + left)  # it counts the earlier runs too
         highs.run()
         if (status := highs.getModelStatus()) != _Status.kOptimal:
+            seconds_left()
             reason = f"HiGHS: {highs.modelStatusToString(status)}"
             raise NoOptimum(reason, _is_infeasible(status, program))
         solution = highs.getSolution()

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from cases.arrays import Bools
+from cases.clock import seconds_left
 from dcuc.solving.program import PrimalDual, Program
 
 _EXACT = 1e-9
@@ -80,6 +81,7 @@ def _guessed(program: Program, point: PrimalDual) -> tuple[PrimalDual, Bools, Bo
 def _on_active_set(
     program: Program, start: PrimalDual, free: Bools, binding: Bools
 ) -> PrimalDual | None:
+    seconds_left()
     x, y = start.x.copy(), np.where(binding, start.y, 0.0)
     rows = program.matrix[np.flatnonzero(binding)]
     border = rows[:, np.flatnonzero(free)]

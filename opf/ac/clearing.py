@@ -4,7 +4,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from cases.clock import OutOfTime
 from cases.errors import InputError, listing
 from cases.results.result import Progress, Result, no_progress
 from cases.study import Study
@@ -45,10 +47,12 @@ def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None
         return _solved(market, solution, summary)
     if solution.infeasible:
         message, table = diagnose(market.model, market.problem, solution.infeasible)
-        if hopeless and len(hopeless) < study.periods:
+        if len({hour for each in solution.attempts for hour in each.hours}) < study.periods:
             message += " Other hours were not examined."
         summary |= {"status": "infeasible", "message": message}
         return Result(summary, {"diagnosis": table}, study.inputs)
+    if job.stop.is_set():
+        raise OutOfTime(_finished(market, solution))
     return Result(summary | {"status": "failed", "message": _gave_up(solution)}, {}, study.inputs)
 
 
@@ -96,6 +100,18 @@ def _solved(market: AcMarket, solution: HorizonSolve, summary: dict[str, Any]) -
         "notes": outcome.notes,
     }
     return Result(summary, outcome.result_tables(), study.inputs)
+
+
+def _finished(market: AcMarket, solution: HorizonSolve) -> dict[str, pd.DataFrame]:
+    """The hours that were solved, if no other hour could change them."""
+    problem, solved = market.problem, [each for each in solution.attempts if each.point]
+    if len(problem.coupling.bound) or not solved:
+        return {}
+    point = problem.blank_point(problem.starts["smooth"].copy())
+    for each in solved:
+        assert each.point is not None
+        point.put(each.hours, each.point)
+    return market.outcome(point).of_hours(np.concatenate([each.hours for each in solved]))
 
 
 def _account(method: str, solution: HorizonSolve) -> dict[str, Any]:

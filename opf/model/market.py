@@ -47,6 +47,14 @@ class Outcome:
             **self.tables,
         }
 
+    def of_hours(self, hours: Ints) -> dict[str, pd.DataFrame]:
+        """What is kept of a run that stopped with only these hours solved."""
+        found = self.result_tables()
+        return {
+            f"finished_{name}": found[name][found[name]["hour"].isin(hours + 1)]
+            for name in ("buses", "generators", "branches")
+        }
+
     def totals(self) -> dict[str, Any]:
         return tables.market_totals(self.study, self.columns, self.parts) | self.summary
 

@@ -6,8 +6,20 @@ from threading import Event
 from typing import Any
 
 from cases.arrays import Ints
+from cases.clock import command_clock
 from opf.model import Point
 from opf.solving.elastic import Violation
+
+
+class Stop(Event):
+    """Also set once the command's time has run out."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._clock = command_clock()
+
+    def is_set(self) -> bool:
+        return super().is_set() or not self._clock.left
 
 
 @dataclass
@@ -16,7 +28,7 @@ class Job:
 
     follow: bool = True
     ipopt_options: Mapping[str, Any] = field(default_factory=dict)
-    stop: Event = field(default_factory=Event)
+    stop: Event = field(default_factory=Stop)
 
 
 @dataclass

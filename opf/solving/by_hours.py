@@ -27,6 +27,7 @@ from opf.solving.monitoring import Monitored
 
 # Below this many variables an hour, the interpreter's lock leaves threads nothing to gain.
 _THREADED_VARIABLES = 1500
+_SLOW_TO_FAIL_VARIABLES = 2500  # from here, one infeasible hour ends the solve
 _BINDING_PRICE = 1e-8  # the barrier leaves less on a budget that is not used up
 _CHAIN_HOURS, _MOST_CHAINS = 6, 16
 
@@ -77,7 +78,7 @@ def solve_by_hours(
         solution.residuals = residuals(problem, solution.point)
         if solution.residuals.hold:
             return solution
-    elif solution.infeasible or problem.hours == 1:
+    elif solution.infeasible or problem.hours == 1 or job.stop.is_set():
         return solution
     last = solve_stacked(problem, job, progress)
     return replace(last, attempts=solution.attempts + last.attempts, fell_back=True)
@@ -127,10 +128,13 @@ def _apart(problem: Problem, job: Job, progress: Progress, threads: int) -> list
         monitored, start = Monitored(separate, pioneer.monitored.rows), origin
         solver = Fallbacks(monitored, job, least_violation)
         for hour in chain:
+            is_lost = any(each.violation for each in list(attempts.values()))
+            if job.stop.is_set() or (is_lost and problem.variables > _SLOW_TO_FAIL_VARIABLES):
+                return
             start = solve(solver, int(hour), start)
 
     _each(follow, chains, threads if problem.variables >= _THREADED_VARIABLES else 1, job)
-    return [attempts[hour] for hour in range(problem.hours)]
+    return [attempts[hour] for hour in sorted(attempts)]
 
 
 def _chains(problem: Problem) -> tuple[int, list[Ints]]:
@@ -161,7 +165,7 @@ def _each(work: Callable[[Ints], None], chains: list[Ints], threads: int, job: J
 
 def _from_apart(problem: Problem, job: Job, progress: Progress, threads: int) -> HorizonSolve:
     attempts = _apart(problem, job, progress, threads)
-    if not all(attempt.solved for attempt in attempts):
+    if sum(attempt.solved for attempt in attempts) < problem.hours:
         return HorizonSolve(attempts=attempts)
     point, prices = problem.blank_point(np.zeros(problem.x_lower.shape)), []
     for attempt in attempts:

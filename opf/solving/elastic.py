@@ -70,7 +70,8 @@ class Elastic:
     def violation(self, point: Point) -> Violation:
         original, n = self._original, self._original.variables
         rows = np.zeros(point.y.shape)
-        np.add.at(rows.T, self._rows, (-self._sign * point.x[:, n : n + len(self._rows)]).T)
+        slacks, pressed = (part[:, n : n + len(self._rows)] for part in (point.x, point.z_lower))
+        np.add.at(rows.T, self._rows, (-self._sign * slacks * (slacks > pressed)).T)
         own = replace(
             point, x=point.x[:, :n], z_lower=point.z_lower[:, :n], z_upper=point.z_upper[:, :n]
         )

@@ -21,6 +21,7 @@ from opf.solving.stack import Evaluation, Stack
 # Errors are shares of what the certificate allows.
 _AIM, _ENOUGH, _ROUGH = 1e-2, 0.5, 3e3
 _MOST_STEPS = 300
+_SETTLED, _SETTLING_STEPS = 0.03, 15
 _FLAT = 1e-5  # curvature that counts as none
 _PERTURBATION = 3e-2
 _LAST_BARRIER = 1e-11
@@ -36,6 +37,8 @@ class Pace(NamedTuple):
     """Steps without real progress before giving up."""
     careful: bool
     """Whether each step is kept off saddles and centred again, at about twice the cost."""
+    settles: bool = False
+    """Whether a point serves at which the objective has all but stopped falling."""
 
 
 WARM = (Pace("warm", 1e-4, 15, False), Pace("warm, from further inside", 1e-2, 20, True))
@@ -138,7 +141,7 @@ class Iterate:
     def _follow(self, pace: Pace, stop: Event, provisional: bool) -> Point | None:
         if self.error > _AIM:
             self._recentre(self.level * pace.barrier)
-        best, lowest, stalled = np.inf, np.inf, 0
+        best, lowest, stalled, objectives = np.inf, np.inf, 0, []
         while self.error > _AIM and self.iterations < _MOST_STEPS and not stop.is_set():
             stalled += 1
             if self.error < 0.7 * best:
@@ -150,11 +153,21 @@ class Iterate:
                 break
             if provisional and self.error < _ROUGH and self._budget_binds():
                 return self._point()
+            objectives.append(self.at.objective)
+            if pace.settles and self._damping and self._has_settled(objectives):
+                return self._point()
             self._step(pace)
         if not self.error <= _ENOUGH:
             return None
         point = self.examined()
         return point if self.is_minimum() else None
+
+    def _has_settled(self, objectives: list[float]) -> bool:
+        """To burn a surplus in the lines is a concave problem, along which the steps only crawl."""
+        if len(objectives) < 3 * _SETTLING_STEPS:
+            return False
+        unsure = np.abs(self.at.excess[self.equalities]).sum() + (self.s * self.z).sum()
+        return max(np.ptp(objectives[-_SETTLING_STEPS:]), unsure) < _SETTLED * objectives[-1]
 
     def is_minimum(self) -> bool:
         """Whether the point that was just `examined` is no saddle."""
