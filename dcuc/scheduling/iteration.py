@@ -44,6 +44,7 @@ class Iteration:
     objective: float = math.inf
     estimate: float = -math.inf
     """What the program takes to be the least objective."""
+    _has_cuts: bool = True
 
     @property
     def _is_small(self) -> bool:
@@ -54,7 +55,15 @@ class Iteration:
 
     def run(self, own: Clock, whole: Clock) -> None:
         """Until it has a schedule that works, it may use the `whole` time."""
-        in_vain, patience = 0, 8 if self._is_small else 2
+        self._improve(own, whole, patience=8 if self._is_small else 2)
+        if self.market.terms.decisions <= FEW_DECISIONS:
+            # A cut can wrongly rule out a schedule far from its own. Here there is time to see.
+            estimate, self._has_cuts = self.estimate, False
+            self._improve(own, whole, patience=8)
+            self.estimate = estimate
+
+    def _improve(self, own: Clock, whole: Clock, patience: int) -> None:
+        in_vain = 0
         for _ in range(_MOST_ROUNDS):
             before = self.objective
             on = self._proposal(own, whole, None)
@@ -96,7 +105,7 @@ class Iteration:
         """`forced` is 1 for a unit to have on if at all possible, and -1 for one to have off."""
         if not (own if self.best else whole).left:
             return None
-        for ease in _EASINGS:
+        for ease in _EASINGS[not self._has_cuts :]:
             search = self._search(own if own.left else whole, forced, ease)
             if search.z is None and not search.closed and not self.best:
                 search.clock, search.gap, search.options = whole, 1.0, {}
@@ -115,10 +124,11 @@ class Iteration:
     def _search(self, clock: Clock, forced: Ints | None, ease: float) -> Search:
         last = next(reversed([*self.borrowed, *self.tried]), None)
         near = self.best[1] if self.best and forced is None else last
-        master = self.market.master(self.hours, self.gap, near, ease)
-        self.market.add_cuts(master, [self._cuts(k) for k in range(len(self.hours))])
+        master = self.market.master(self.hours, self.gap, near if self._has_cuts else None, ease)
+        if self._has_cuts:
+            self.market.add_cuts(master, [self._cuts(k) for k in range(len(self.hours))])
         for on, _ in self.schedules.values():
-            if self.best is None or on is not self.best[0]:
+            if self.best is None or on is not self.best[0] or not self._has_cuts:
                 master.exclude(on)
         options = SMALL if self._is_small else GLANCE
         search = Search(master, clock, self.gap / 2, options=options)
