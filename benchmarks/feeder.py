@@ -28,6 +28,8 @@ MASTERS = {
     "123": "123Bus/IEEE123Master.dss",
     "8500": "8500-Node/Master.dss",
 }
+# Limits that cost nothing, that cost something, and that the regulators' settings rule out.
+VOLTAGE_LIMITS = "0.96,1.06", "0.975,1.065", "0.95,1.05"
 FLAT = pd.DataFrame({"base": [0.06]})
 
 
@@ -88,7 +90,7 @@ def show(label: str, study: dict[str, Any], per: int = 1) -> None:
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         status, objective, wall, cpu, peak_mb = pool.submit(measured, study).result()
     figures = f"{objective:>11.2f}{wall / per:>9.2f}{cpu / per:>9.2f}{peak_mb:>8.0f}"
-    print(f"{label:<48}{status:<9}{figures}", flush=True)
+    print(f"{label:<48}{status:<11}{figures}", flush=True)
 
 
 def beside_opendss(data: Path) -> pd.DataFrame:
@@ -107,7 +109,7 @@ def main() -> None:
     data = parser.parse_args().data
     if data:
         print(beside_opendss(data).round(3).to_string(), end="\n\n")
-    print(f"{'96 intervals':<48}{'status':<9}{'objective':>11}{'wall s':>9}{'CPU s':>9}{'MB':>8}")
+    print(f"{'96 intervals':<48}{'status':<11}{'objective':>11}{'wall s':>9}{'CPU s':>9}{'MB':>8}")
     for name, scheme in pd.read_csv(EXAMPLE / "tariff.csv").groupby("scheme"):
         show(f"example, scheme {name}", {"study": EXAMPLE, "tariff": scheme})
     if not data:
@@ -116,6 +118,8 @@ def main() -> None:
     real_time = flexible_study(medium, unlike=True, limited=True) | {"real_time": True}
     show("123 nodes, real time, line limits, per period", real_time, per=24)
     show("8500 nodes", flexible_study(large))
+    for band in VOLTAGE_LIMITS:
+        show(f"8500 nodes, voltages {band}", flexible_study(large) | {"voltage_limits": band})
     show("8500 nodes, no two devices alike", flexible_study(large, unlike=True))
     show("8500 nodes, line limits", flexible_study(large, limited=True))
 

@@ -5,8 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from cases.errors import listing
-
 
 def scheme_figures(tables: Mapping[str, pd.DataFrame], step_hours: float) -> dict[str, Any]:
     draw = tables["substation"].groupby("phase")["kw"]
@@ -16,6 +14,7 @@ def scheme_figures(tables: Mapping[str, pd.DataFrame], step_hours: float) -> dic
     return {
         "parts": tables["bill"].groupby("charge", sort=False)["cost"].sum().to_dict(),
         "energy_kwh": float(draw.sum().sum() * step_hours),
+        "peak_kw": float(tables["substation"].groupby("interval")["kw"].sum().max()),
         "swing_kw": (draw.max() - draw.min()).to_dict(),
         "unused_renewable_share": float(renewable["shed_kw"].sum() / offered) if offered else 0.0,
     }
@@ -32,18 +31,3 @@ def power_flow_figures(table: pd.DataFrame, step_hours: float) -> dict[str, Any]
         "vmax_pu": float(table["vmax_pu"].max()),
         "unconverged_intervals": diverged.unique().tolist(),
     }
-
-
-def overload_message(overloads: pd.DataFrame, most: int = 3) -> str:
-    """Names the worst of the lines that stay overloaded, with their phases and intervals."""
-    ranked = overloads.sort_values("overload_kw", ascending=False, kind="stable")
-    faults = []
-    for _, rows in ranked.groupby(["line", "phase"], sort=False):
-        worst, others = rows.iloc[0], sorted(rows["interval"].iloc[1:])
-        faults.append(
-            f"line {worst['from']}-{worst['to']}, phase {worst['phase']}, interval "
-            f"{worst['interval']} carries {abs(worst['kw']):.6g} kW against a limit of "
-            f"{worst['limit_kw']:g} kW" + (f" (over in {listing(others, 5)} too)" if others else "")
-        )
-    rest = f"; and {len(faults) - most} more in diagnosis.csv" if len(faults) > most else ""
-    return f"No schedule keeps the line limits. At best, {'; '.join(faults[:most])}{rest}."

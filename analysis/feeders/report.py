@@ -1,16 +1,17 @@
 """The feeder's report: each phase's draw against its band, the bill, and what each device did."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from analysis.report.page import GREEN, GREY, Chart, Page, Section, Table
+from analysis.feeders.charts import legend, schedules, steps
+from analysis.feeders.power_flow_report import limits_finding, power_flow_sections
+from analysis.report.page import GREEN, Chart, Page, Section, Table
 from cases.results.result import Result
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _DEVICE_CHARTS = 9
@@ -26,11 +27,19 @@ def page(result: Result) -> Page:
         figures.append((f"Swing {'/'.join(one['swing_kw'])} (kW), {name}", swings))
     name, last = list(schemes.items())[-1]
     figures.append((f"Renewables unused, {name}", f"{last['unused_renewable_share']:.1%}"))
+    if "peak" in last["parts"]:
+        figures += [(f"Peak (kW), {n}", f"{one['peak_kw']:,.1f}") for n, one in schemes.items()]
+    if "voltage_limits" in last:
+        costs = {n: one["voltage_limits"]["cost"] for n, one in schemes.items()}
+        figures += [(f"Cost of the voltage limits, {n}", f"{c:z,.2f}") for n, c in costs.items()]
     if "power_flow" in last:
+        low, high = last["power_flow"]["vmin_pu"], last["power_flow"]["vmax_pu"]
+        figures += [(f"Voltages (p.u.), {name}", f"{low:.3f} to {high:.3f}")] if low else []
         figures.append((f"Losses (kWh), {name}", f"{last['power_flow']['losses_kwh']:,.1f}"))
     if len(schemes) == 1:
         figures = [(label.removesuffix(f", {name}"), value) for label, value in figures]
-    return Page("Feeder schedule", _finding(result), figures, lambda: _sections(result))
+    finding = _finding(result) + limits_finding(result)
+    return Page("Feeder schedule", finding, figures, lambda: _sections(result))
 
 
 def _finding(result: Result) -> str:
@@ -57,31 +66,12 @@ def _sections(result: Result) -> Iterator[Section]:
     yield _draw(result)
     yield _bill(result)
     yield _devices(result)
+    if "storage" in result.tables:
+        yield _storage(result)
     if result.flows["limit_kw"].notna().any():
         yield _lines(result)
     if "power_flow" in result.tables:
-        yield _power_flow(result)
-
-
-def _steps(axes: "Axes", kw: Any, step_hours: float, **style: Any) -> None:
-    edges = np.arange(len(kw) + 1) * step_hours
-    axes.stairs(np.asarray(kw), edges, **{"baseline": None, "linewidth": 1.4, **style})
-    axes.set_xlim(0, edges[-1])
-
-
-def _schedules(axes: "Axes", rows: pd.DataFrame, step_hours: float) -> None:
-    """One item's power under each scheme, over what it would be with no flexibility."""
-    for index, (name, own) in enumerate(rows.groupby("scheme", sort=False)):
-        if not index:
-            style = {"color": GREY, "linestyle": ":", "zorder": 3, "label": "no flexibility"}
-            _steps(axes, own["baseline_kw"], step_hours, **style)
-        _steps(axes, own["kw"], step_hours, color=f"C{index}", label=f"scheme {name}")
-
-
-def _legend(figure: "Figure") -> None:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 5))
-    figure.supxlabel("hours from the start", fontsize="medium")
+        yield from power_flow_sections(result)
 
 
 def _draw(result: Result) -> Section:
@@ -93,7 +83,7 @@ def _draw(result: Result) -> Section:
             figure.subplots(len(phases), sharex=True, squeeze=False).flat, phases
         ):
             rows = table[table["phase"] == phase]
-            _schedules(axes, rows, step_hours)
+            schedules(axes, rows, step_hours)
             bottom, top = axes.get_ylim()
             bands = {
                 (*own["lower_kw"].fillna(bottom), *own["upper_kw"].fillna(top))
@@ -104,14 +94,15 @@ def _draw(result: Result) -> Section:
                 lower, upper = np.reshape(band, (2, -1))
                 style = {"fill": True, "color": GREEN, "alpha": 0.12, "linewidth": 0}
                 label = None if index else "normal band"
-                _steps(axes, upper, step_hours, baseline=lower, label=label, **style)
+                steps(axes, upper, step_hours, baseline=lower, label=label, **style)
             axes.set(title=f"Phase {phase}", ylabel="kW")
             axes.use_sticky_edges = False
-        _legend(figure)
+        legend(figure)
 
     rows = [
         {"scheme": name, "cost": one["objective"], "base price": one["base_price"]}
         | {"energy (kWh)": one["energy_kwh"]}
+        | ({"peak (kW)": one["peak_kw"]} if "peak" in one["parts"] else {})
         | {f"swing {phase} (kW)": kw for phase, kw in one["swing_kw"].items()}
         | {"renewables unused": one["unused_renewable_share"]}
         for name, one in result.summary["schemes"].items()
@@ -148,7 +139,7 @@ def _bill(result: Result) -> Section:
     blocks: list[Chart | Table] = [Table(parts.rename_axis("charge").reset_index())]
     if (extras.abs() > 1e-9).any(axis=None):
         blocks.append(Chart(draw, "The charges other than the base price.", 2.8))
-    text = "The substation's five charges, then the cost of what the devices gave up."
+    text = "The substation's charges, then the cost of what the devices gave up."
     return Section("The bill", text, blocks)
 
 
@@ -178,17 +169,42 @@ def _devices(result: Result) -> Section:
                 figure.add_subplot(down, across, index + 1),
                 flexible[flexible["device"] == name],
             )
-            _schedules(axes, rows, step_hours)
+            schedules(axes, rows, step_hours)
             axes.set(
                 title=f"{name[:24]} ({rows['kind'].iloc[0]})", ylabel="" if index % 3 else "kW"
             )
-        _legend(figure)
+        legend(figure)
 
     blocks: list[Chart | Table] = [Table(energy.rename(columns=columns), most=60)]
     if len(busiest):
         blocks.insert(0, Chart(draw, "The devices that shed or moved the most.", 0.8 + 1.9 * down))
     text = "Shed energy is load that was reduced or removed, or renewable output left unused."
+    text += " Storage moves what it discharges." if "storage" in result.tables else ""
     return Section("What each device did", text, blocks)
+
+
+def _storage(result: Result) -> Section:
+    step_hours = result.summary["step_hours"]
+    held = result.storage.groupby(["scheme", "interval"], sort=False)["energy_kwh"].sum()
+
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        for name, kwh in held.groupby("scheme", sort=False):
+            hours = np.arange(len(kwh) + 1) * step_hours
+            axes.plot(hours, [kwh.iloc[-1], *kwh], label=f"scheme {name}")
+            axes.set(xlim=(0, hours[-1]), ylabel="kWh")
+        legend(figure)
+
+    by_device = result.storage.groupby(["device", "scheme"], sort=False)
+    columns = {
+        "charged (kWh)": by_device["charge_kw"].sum() * step_hours,
+        "discharged (kWh)": by_device["discharge_kw"].sum() * step_hours,
+        "least held (kWh)": by_device["energy_kwh"].min(),
+        "most held (kWh)": by_device["energy_kwh"].max(),
+    }
+    blocks: list[Chart | Table] = [Chart(draw, "The energy held in all storage.", 2.8)]
+    blocks.append(Table(pd.DataFrame(columns).reset_index()))
+    return Section("Storage", "Each store ends with the energy that it began with.", blocks)
 
 
 def _lines(result: Result) -> Section:
@@ -204,27 +220,3 @@ def _lines(result: Result) -> Section:
     )
     blocks = [Table(table, {"peak loading": ".1%"}, most=10)]
     return Section("Line limits", "The most heavily loaded of the lines that have a limit.", blocks)
-
-
-def _power_flow(result: Result) -> Section:
-    columns = {
-        "kw": ("model (kW)", "mean"),
-        "opendss_kw": ("OpenDSS (kW)", "mean"),
-        "difference_kw": ("difference", "mean"),
-        "load_response_kw": ("from loads", "mean"),
-        "network_kw": ("from the network", "mean"),
-        "vmin_pu": ("lowest V (pu)", "min"),
-        "vmax_pu": ("highest V (pu)", "max"),
-    }
-    converged = result.power_flow.dropna(subset="opendss_kw")
-    table = converged.groupby(["scheme", "phase"], sort=False).agg(
-        **{label: (name, how) for name, (label, how) in columns.items()}
-    )
-    return Section(
-        "What the model leaves out",
-        "Each schedule was run through OpenDSS; powers are means over the intervals. Loads take "
-        "more or less than scheduled as their voltage varies. The network adds its losses, and "
-        "moves power between phases, most of all in a delta-wye transformer. Over all phases, "
-        "the network's part is the losses.",
-        [Table(table.reset_index(), {"lowest V (pu)": ".3f", "highest V (pu)": ".3f"}, len(table))],
-    )

@@ -1,6 +1,8 @@
 """`feeder`: a three-phase feeder's flexible devices, scheduled under each tariff scheme."""
 
+import math
 import os
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +26,7 @@ def feeder(
     progress: Progress | None = None,
     **tables_and_settings: Any,
 ) -> Result:
-    """Schedule a radial feeder's flexible loads and renewables at least cost, under each scheme.
+    """Schedule a radial feeder's flexible devices at least cost, under each scheme.
 
     `study` is a study folder, a bundled example or an OpenDSS master file; it may be left out if
     the keywords give every part. `network` is an OpenDSS master file. With `out`, the result
@@ -36,6 +38,7 @@ def feeder(
         inputs = gather(nothing if study is None else study, **tables_and_settings)
         if network is not None:
             inputs = replace(inputs, case=Path(network))
-        return compare_schemes(read_feeder(inputs), progress or no_progress)
+        deadline = time.monotonic() + (inputs.typed.time_limit or math.inf)
+        return compare_schemes(read_feeder(inputs), deadline, progress or no_progress)
 
     return run("feeder", solve, out, report)

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints
 from cases.study.feeder.network import PHASES
 from cases.study.feeder.power_flow import PowerFlow
 from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.bill import bill
 from opf.feeder.schedule import DeviceSchedule
-from opf.feeder.solve import OVERLOAD_KW
+from opf.feeder.voltage_rows import VoltageRow
 
 _PHASES = np.array([*PHASES])
 
@@ -29,9 +29,17 @@ def schedule_tables(schedule: DeviceSchedule, tariff: Tariff) -> dict[str, pd.Da
         "substation": _substation(schedule, tariff),
         "schedule": _devices(schedule),
         "transfers": _transfers(schedule),
-        "flows": _flows(schedule),
+        "flows": flow_table(schedule),
         "bill": _bill(schedule, tariff),
-    }
+    } | _storage(schedule)
+
+
+def _storage(schedule: DeviceSchedule) -> dict[str, pd.DataFrame]:
+    if schedule.storage is None:
+        return {}
+    names = schedule.study.feeder.column("name")[schedule.study.is_storage]
+    columns = dict(zip(("charge_kw", "discharge_kw", "energy_kwh"), schedule.storage))
+    return {"storage": by_interval({"device": names}, **columns)}
 
 
 def _substation(schedule: DeviceSchedule, tariff: Tariff) -> pd.DataFrame:
@@ -76,7 +84,7 @@ def _transfers(schedule: DeviceSchedule) -> pd.DataFrame:
     )
 
 
-def _flows(schedule: DeviceSchedule) -> pd.DataFrame:
+def flow_table(schedule: DeviceSchedule) -> pd.DataFrame:
     network = schedule.study.feeder.network
     order = 3 + np.lexsort((network.phase[3:], network.line[3:]))
     lines = [network.lines[index] for index in network.line[order]]
@@ -101,10 +109,16 @@ def _bill(schedule: DeviceSchedule, tariff: Tariff) -> pd.DataFrame:
     return pd.DataFrame({"quantity": quantity.ravel(), "cost": cost.ravel()}, index).reset_index()
 
 
-def overload_table(schedule: DeviceSchedule) -> pd.DataFrame:
-    flows = _flows(schedule)
-    flows["overload_kw"] = flows["kw"].abs() - flows["limit_kw"]
-    return flows[flows["overload_kw"] > OVERLOAD_KW].reset_index(drop=True)
+def voltage_table(flow: PowerFlow, interval: Ints, node: Ints, limit_pu: Floats) -> pd.DataFrame:
+    names = np.array(flow.nodes, dtype=object)[node]
+    columns = {"interval": interval + 1, "node": names, "v_pu": flow.v_pu[node, interval]}
+    table = pd.DataFrame(columns | {"limit_pu": limit_pu})
+    return table.drop_duplicates().sort_values(["interval", "v_pu"], ignore_index=True)
+
+
+def binding_table(rows: list[VoltageRow], flow: PowerFlow, band: list[float]) -> pd.DataFrame:
+    interval, node, side = np.array([(r.interval, *r.limit) for r in rows], int).reshape(-1, 3).T
+    return voltage_table(flow, interval, node, np.where(side < 0, *band))
 
 
 def power_flow_table(schedule: DeviceSchedule, flow: PowerFlow) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from cases.declared.declaration import (
 )
 from cases.declared.values import (
     Check,
+    band,
     buses,
     checked,
     choice,
@@ -118,6 +119,11 @@ class Settings:
         _FEEDER, "Shift each later scheme's base price until it costs what the first does.")
     substation: str | None = _setting(
         None, text, _FEEDER, "BUS", "Default: the first line's from, or OpenDSS's source bus.")
+    voltage_limits: list[float] | None = _setting(
+        None, band, _FEEDER, "LOW,HIGH", "Keep every node of an OpenDSS feeder within these, p.u.")
+    load_shapes: str | None = _setting(
+        None, choice("daily", "yearly"), _FEEDER, "daily|yearly",
+        "Take the profiles from the OpenDSS script's load shapes.")
 
     solver: str = _setting(
         "highs", text, ("commit", "feeder"), "NAME", "Any solver that Pyomo knows.", then=str.lower)

@@ -134,6 +134,14 @@ def day_range(value: Any) -> str:
     return ":".join(map(str, days))
 
 
+def band(value: Any) -> list[float]:
+    """`LOW,HIGH`, or a pair, in per unit."""
+    ends = one_or_many(number(0, 2))(value)
+    if not isinstance(ends, list) or len(ends) != 2 or ends[0] >= ends[1]:
+        raise ValueError(f'"{value}" must be LOW,HIGH in per unit, such as 0.95,1.05')
+    return ends
+
+
 def single(value: Any) -> Any:
     if isinstance(value, list):
         raise ValueError("this command takes one value; run a list of them with sweep")

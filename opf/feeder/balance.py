@@ -13,8 +13,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from cases.arrays import Floats
-from opf.feeder.flexibility import Flexibility, Terms, linear
 from opf.feeder.sections import Sections
+from opf.feeder.terms import Changes, Terms, linear
 
 
 class Balance:
@@ -22,7 +22,7 @@ class Balance:
         self,
         block: Any,
         sections: Sections,
-        flexibility: Flexibility,
+        changes: Changes,
         limit_kw: Floats,
         elastic: bool,
     ) -> None:
@@ -39,7 +39,7 @@ class Balance:
                 flow = block.flow[k, t]
                 terms = [(-1.0, flow), *((1.0, block.flow[j, t]) for j in below)]
                 block.balance.add(
-                    linear(terms + flexibility.change.get((k, t), [])) == -baseline_kw
+                    linear(terms + changes.of_section.get((k, t), [])) == -baseline_kw
                 )
                 if limit == np.inf:
                     continue

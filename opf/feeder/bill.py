@@ -7,6 +7,9 @@ For each phase, with draw P[t] in kW, a step of Δ hours and a period of H hours
     down          price[h] · H · D[h]     D[h] = mean or max over t of max(0, lower[h] - P[t])
     variation     price[h] · H · |U[h] - U[h-1]|, and the same for D
 
+The phases together pay peak · max(0, max over t of ΣP[t]). It is booked in the first period that
+has that draw, and split among the phases by what each draws then.
+
 Each device adds cost · Δ · (kW shed or moved out), split among the phases as its power is.
 """
 
@@ -25,6 +28,7 @@ DEVICE_CHARGES = {
     "removable": "removed",
     "transferable": "transferred",
     "renewable": "unused_renewable",
+    "storage": "storage",
 }
 
 
@@ -63,13 +67,27 @@ def bill(schedule: DeviceSchedule, tariff: Tariff) -> dict[str, Charge]:
         charges[side] = priced(hours * usage[s], tariff.reserve[s])
     for s, side in enumerate(SIDES):
         charges[f"{side}_variation"] = priced(hours * change[s], tariff.variation[s])
+    if any(scheme.peak for scheme in (tariff, *study.tariffs)):
+        charges["peak"] = priced(_peak_kw(schedule, tariff), np.array(tariff.peak))
 
     given_up_kw = schedule.shed_kw + schedule.moved_out_kw
     shares, cost = feeder.column("shares").T, feeder.column("cost")
     for kind, name in DEVICE_CHARGES.items():
+        if kind == "storage" and not study.is_storage.any():
+            continue
         own = shares * (feeder.column("kind") == kind)
         charges[name] = Charge(by_period(own @ given_up_kw), by_period((own * cost) @ given_up_kw))
     return charges
+
+
+def _peak_kw(schedule: DeviceSchedule, tariff: Tariff) -> Floats:
+    """(period, phase)."""
+    total_kw, booked_kw = schedule.draw_kw.sum(axis=0), np.zeros_like(tariff.base)
+    if (rise_kw := total_kw.max() - tariff.paid_peak_kw) > 0:
+        t = int(np.argmax(total_kw >= total_kw.max() * (1 - 1e-9)))
+        period = t // schedule.study.metering.period_intervals
+        booked_kw[period] = rise_kw * schedule.draw_kw[:, t] / total_kw[t]
+    return booked_kw
 
 
 def total_cost(schedule: DeviceSchedule, tariff: Tariff) -> float:

@@ -18,8 +18,8 @@ import pyomo.core as pyo
 from cases.arrays import Bools
 from cases.study.feeder.study import FeederStudy, Tariff
 from opf.feeder.bill import SIDE_SIGN
-from opf.feeder.flexibility import Terms, linear
 from opf.feeder.sections import flow_range_kw
+from opf.feeder.terms import Terms, linear
 
 
 def padding_pays(tariff: Tariff) -> Bools:
@@ -47,6 +47,11 @@ class Charges:
             for side in range(2):
                 if tariff.reserve[side, :, phase].any() or tariff.variation[side, :, phase].any():
                     self._charge_reserve(side, phase)
+        if tariff.peak:
+            rise = block.kw.add()
+            for t in range(study.baseline_kw.shape[1]):
+                block.rules.add(sum(draw[x, t] for x in range(3)) <= tariff.paid_peak_kw + rise)
+            self.cost.append((tariff.peak, rise))
 
     def _charge_reserve(self, side: int, phase: int) -> None:
         hours = self._metering.period_hours

@@ -2,41 +2,37 @@
 
     0 ≤ shed[t] ≤ flexible[t]                      reducible, removable and renewable
     0 ≤ moved[t→s],  Σ_s moved[t→s] ≤ flexible[t]   transferable; s ≠ t, within window and horizon
+    power[t] ≤ max_kw + excess[t]                  where there is a cap
 
 Each kWh shed or moved costs the pool's `cost`. Moved power arrives divided by `efficiency`.
+Excesses are zero, except in the elastic problem that finds which caps cannot be kept.
 """
 
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from cases.study.feeder.study import FeederStudy
 from opf.feeder.schedule import DeviceSchedule
 from opf.feeder.sections import Pool
+from opf.feeder.terms import NOISE_KW, Change, Changes, Terms, linear
 
-Terms = list[tuple[float, Any]]
 SHED = -1  # the destination of power that is given up for good
-NOISE_KW = 1e-10
-
-
-def linear(terms: Terms) -> Any:
-    """Σ coefficient · variable, without the cost of operator overloading."""
-    return LinearExpression([MonomialTermExpression(term) for term in terms])
 
 
 class Flexibility:
     """The pools' variables, and what they add to each section's draw and to the cost."""
 
-    def __init__(self, block: Any, study: FeederStudy, pools: list[Pool]) -> None:
-        self.study, self.pools = study, pools
-        self.change: dict[tuple[int, int], Terms] = {}  # by (section, interval)
-        self.cost: Terms = []
-        self.free: Terms = []  # moves that cost and lose nothing
+    def __init__(
+        self, block: Any, study: FeederStudy, pools: list[Pool], changes: Changes, elastic: bool
+    ) -> None:
+        self.study, self.pools, self._changes, self._elastic = study, pools, changes, elastic
+        self.excess: Terms = []
         self._actions: list[list[tuple[int, int, Any]]] = []
         block.kw = pyo.VarList(domain=pyo.NonNegativeReals)
         block.movable = pyo.ConstraintList()
+        block.cap = pyo.ConstraintList()
         for pool in pools:
             self._add(block, pool)
 
@@ -57,16 +53,31 @@ class Flexibility:
             actions += leaving
         self._actions.append(actions)
 
-        for section, share in pool.draws:
-            change = [self.change.setdefault((section, t), []) for t in range(count)]
-            for t, s, kw in actions:
-                change[t].append((-share, kw))
-                if s != SHED:
-                    change[s].append((share / pool.efficiency, kw))
+        change: list[Terms] = [[] for _ in range(count)]
+        for t, s, kw in actions:
+            change[t].append((-1.0, kw))
+            if s != SHED:
+                change[s].append((1 / pool.efficiency, kw))
+        size_kw = self.study.flexible_kw[pool.members].max(axis=1)
+        own = Change(pool.members, size_kw / size_kw.sum(), change)
+        self._changes.add(own, pool.draws, pool.efficiency)
+        for t in np.flatnonzero(pool.room_kw < np.inf).tolist():
+            self._cap(block, change[t], float(pool.room_kw[t]))
         if pool.cost:
-            self.cost += [(pool.cost * self.study.metering.step_hours, kw) for *_, kw in actions]
+            per_kw = pool.cost * self.study.metering.step_hours
+            self._changes.cost += [(per_kw, kw) for *_, kw in actions]
         elif pool.window and pool.efficiency == 1:
-            self.free += [(1.0, kw) for *_, kw in actions]
+            self._changes.free += [(1.0, kw) for *_, kw in actions]
+
+    def _cap(self, block: Any, change: Terms, room_kw: float) -> None:
+        if not change and room_kw > -NOISE_KW:
+            return
+        excess = block.kw.add() if self._elastic or not change else None
+        if excess is not None:
+            excess.setub(None if self._elastic else 0)  # Pyomo refuses a row without variables
+            self.excess.append((1.0, excess))
+            change = [*change, (-1.0, excess)]
+        block.cap.add(linear(change) <= room_kw)
 
     def schedule(self) -> DeviceSchedule:
         """The solved pools, shared out among their members."""

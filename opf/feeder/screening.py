@@ -23,7 +23,7 @@ def limits_that_can_bind(study: FeederStudy) -> Bools:
     least, most = flow_range_kw(study)
     excess_kw = np.hstack([most - limit_kw, -limit_kw - least])
     reachable = np.flatnonzero((excess_kw > 0).any(axis=1))
-    beyond = study.feeder.carried[reachable][:, study.flexible_kw.any(axis=1)]
+    beyond = study.feeder.carried[reachable][:, study.flexes]
     beyond.sort_indices()
     groups = defaultdict(list)
     for conductor, first, end in zip(reachable, beyond.indptr, beyond.indptr[1:]):

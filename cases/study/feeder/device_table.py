@@ -16,7 +16,15 @@ from cases.study.feeder.line_table import read_phases, row_place
 COLUMNS = tuple(field.name for field in fields(Device) if field.name != "place")
 _SITE = ("bus", "phases", "kw")
 _TRANSFER_TERMS = ("advance_h", "defer_h", "efficiency")
-_NUMBERS = ("kw", "kvar", "max_ratio", "cost", *_TRANSFER_TERMS)
+_STORAGE_TERMS = ("energy_kwh", "initial_kwh")
+_TERMS = ("max_ratio", "cost", *_TRANSFER_TERMS, *_STORAGE_TERMS)
+_NUMBERS = ("kw", "kvar", "max_kw", *_TERMS)
+_DEFAULTS = {field.name: field.default for field in fields(Device)}
+_TERMS_OF = {
+    "fixed": (),
+    "transferable": ("max_ratio", "cost", *_TRANSFER_TERMS),
+    "storage": ("cost", "efficiency", *_STORAGE_TERMS),
+} | dict.fromkeys(("reducible", "removable", "renewable"), ("max_ratio", "cost"))
 
 
 def read_devices(source: Any, circuit: Circuit | None, notes: list[str]) -> list[Device]:
@@ -24,16 +32,17 @@ def read_devices(source: Any, circuit: Circuit | None, notes: list[str]) -> list
     optional = [column for column in COLUMNS if column not in required]
     sheet = read_sheet(source, "devices", required=required, optional=optional, notes=notes)
     known = {device.name: device for device in circuit.devices} if circuit else {}
-    aliases = {name: name for name in known}
-    aliases |= {e.lower(): name for name, e in circuit.elements.items()} if circuit else {}
+    nameable = known | ({device.name: device for device in circuit.storage} if circuit else {})
+    aliases = {name: name for name in nameable}
+    aliases |= {circuit.wirings[name].element.lower(): name for name in nameable} if circuit else {}
     listed: dict[str, Device] = {}
     for row, cells in enumerate(_rows(sheet)):
         if circuit and "bus" in cells:
             cells["bus"] = cells["bus"].lower()
         if cells["name"].lower() in aliases:
-            device = _changed(sheet, row, known[aliases[cells.pop("name").lower()]], cells)
+            device = _changed(sheet, row, nameable[aliases[cells.pop("name").lower()]], cells)
         else:
-            device = _new(sheet, row, cells, list(known))
+            device = _new(sheet, row, cells, list(nameable))
         if device.name in listed:
             raise sheet.error(row, "name", f'"{device.name}" is listed twice')
         if device.kw < 0 and device.kind != "fixed":
@@ -42,6 +51,10 @@ def read_devices(source: Any, circuit: Circuit | None, notes: list[str]) -> list
             )
         if device.connection == "delta" and len(device.phases) == 1:
             raise sheet.error(row, "connection", "a delta device needs two or three phases")
+        if device.kind == "storage" and not device.energy_kwh:
+            raise sheet.error(row, None, f'"{device.name}" is storage, and needs an energy_kwh')
+        if device.kind == "storage" and (device.initial_kwh or 0) > device.energy_kwh:
+            raise sheet.error(row, "initial_kwh", f"{device.initial_kwh:g} is above energy_kwh")
         listed[device.name] = replace(device, place=row_place(sheet, row))
     notes += _doubts(sheet.source, list(listed.values()))
     return [_without_idle_terms(device) for device in (known | listed).values()]
@@ -50,7 +63,7 @@ def read_devices(source: Any, circuit: Circuit | None, notes: list[str]) -> list
 def _rows(sheet: Sheet) -> list[dict[str, Any]]:
     """Each row's filled cells, checked one by one."""
     numbers = {column: sheet.numbers(column, np.nan) for column in _NUMBERS}
-    for column in ("max_ratio", "cost", *_TRANSFER_TERMS):
+    for column in ("max_kw", *_TERMS):
         sheet.require(~(numbers[column] < 0), column, "is negative")
     for column in ("max_ratio", "efficiency"):
         sheet.require(~(numbers[column] > 1), column, "is above 1; give it as a fraction")
@@ -87,7 +100,9 @@ def _changed(sheet: Sheet, row: int, device: Device, cells: dict[str, Any]) -> D
         if cells.get(column, own) != own:
             cause = f'"{device.name}" has {own} in the OpenDSS circuit; leave the cell blank'
             raise sheet.error(row, column, cause)
-    if device.kw < 0 and cells.get("kind") == "renewable":  # a generator, read as negative load
+    # A generator is read as a negative load, and PV that is made fixed becomes one.
+    kinds = device.kind, cells.get("kind")
+    if kinds == ("renewable", "fixed") or (kinds == ("fixed", "renewable") and device.kw < 0):
         device = replace(device, kw=-device.kw, kvar=-device.kvar)
     if "kw" in cells and device.kw:
         cells.setdefault("kvar", device.kvar * cells["kw"] / device.kw)
@@ -96,10 +111,8 @@ def _changed(sheet: Sheet, row: int, device: Device, cells: dict[str, Any]) -> D
 
 def _without_idle_terms(device: Device) -> Device:
     """The device without the terms that its kind has no use for."""
-    if device.kind == "transferable":
-        return device
-    device = replace(device, advance_h=0.0, defer_h=0.0, efficiency=1.0)
-    return replace(device, max_ratio=1.0, cost=0.0) if device.kind == "fixed" else device
+    idle: dict[str, Any] = {t: _DEFAULTS[t] for t in _TERMS if t not in _TERMS_OF[device.kind]}
+    return replace(device, **idle)
 
 
 def _doubts(source: str, devices: list[Device]) -> list[str]:
@@ -117,4 +130,8 @@ def _doubts(source: str, devices: list[Device]) -> list[str]:
 
 
 def devices_table(devices: Sequence[Device]) -> pd.DataFrame:
-    return pd.DataFrame({name: [getattr(d, name) for d in devices] for name in COLUMNS})
+    table = pd.DataFrame({name: [getattr(d, name) for d in devices] for name in COLUMNS})
+    for name in ("max_kw", *_STORAGE_TERMS):
+        given = [getattr(device, name) != _DEFAULTS[name] for device in devices]
+        table[name] = table[name].where(given).astype(float)
+    return table.dropna(axis=1, how="all")

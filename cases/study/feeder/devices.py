@@ -1,4 +1,4 @@
-"""Loads and renewables, and how each one's power falls on the phases.
+"""Loads, renewables and storage, and how each one's power falls on the phases.
 
 A device between phases x and y (ab, bc or ca) with power factor cos φ puts
 
@@ -12,12 +12,15 @@ from dataclasses import dataclass
 
 from cases.study.feeder.network import PHASES
 
-KINDS = ("fixed", "reducible", "removable", "transferable", "renewable")
+KINDS = ("fixed", "reducible", "removable", "transferable", "renewable", "storage")
 
 
 @dataclass(frozen=True)
 class Device:
-    """One row of `devices`. `kw` and `kvar` are consumed, or for a renewable, produced."""
+    """One row of `devices`. `kw` and `kvar` are consumed, or for a renewable, produced.
+
+    For storage, `kw` is the rating in each direction, and `efficiency` that of a round trip.
+    """
 
     name: str
     bus: str
@@ -32,6 +35,9 @@ class Device:
     advance_h: float = 0.0
     defer_h: float = 0.0
     efficiency: float = 1.0
+    max_kw: float = math.inf
+    energy_kwh: float = 0.0
+    initial_kwh: float | None = None
     place: str = "devices"
 
     @property

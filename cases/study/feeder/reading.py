@@ -10,6 +10,7 @@ from cases.arrays import Floats
 from cases.declared import Settings
 from cases.errors import InputError, listing, suggestion
 from cases.formats.opendss import Circuit, read_circuit
+from cases.formats.opendss.shapes import Shapes
 from cases.formats.sheets import Sheet, read_sheet
 from cases.limits import check_size
 from cases.study.feeder.device_table import devices_table, read_devices
@@ -34,9 +35,10 @@ def read_feeder(inputs: Inputs) -> Reading:
     inputs = inputs.used_by("feeder")
     tables, settings, notes = inputs.tables, inputs.typed, list(inputs.notes)
     _require_parts(inputs)
-    circuit = read_circuit(inputs.case, settings.substation) if inputs.case else None
-    feeder = _feeder(inputs, settings, circuit, notes)
     prices = tariff_sheet(tables["tariff"], notes)
+    shapes = _shapes(inputs, int(row_periods(prices).max()))
+    circuit = read_circuit(inputs.case, settings.substation, shapes) if inputs.case else None
+    feeder = _feeder(inputs, settings, circuit, notes)
 
     if "profiles" in tables:
         sheet = read_sheet(
@@ -53,6 +55,12 @@ def read_feeder(inputs: Inputs) -> Reading:
             cause = f"{len(sheet)} intervals of {metering.step_hours:g} h are no whole number of"
             raise sheet.error(None, None, f"{cause} periods of {metering.period_hours:g} h")
         profiles = {name: sheet.numbers(name)[timeline.order] for name in sheet.other_columns}
+    elif circuit and (shaped := circuit.shaped):
+        sheet, profiles, metering = None, shaped.profiles, _metering(settings, shaped.step_hours)
+        periods, rest = divmod(shaped.intervals, metering.period_intervals)
+        if rest or not periods:
+            cause = f"{shaped.intervals * shaped.step_hours:g} h is no whole number of periods"
+            raise InputError(f"--load-shapes: {cause} of {metering.period_hours:g} h")
     else:
         sheet, profiles, metering = None, {}, _metering(settings, None)
         periods = max(int(row_periods(prices).max()), 1)
@@ -67,6 +75,7 @@ def read_feeder(inputs: Inputs) -> Reading:
         metering,
         settings.real_time,
     )
+    _require_room(study)
     stuck = (feeder.column("kind") == "transferable") & ~study.window.any(axis=1)
     if stuck.any():
         names = listing(feeder.column("name")[stuck])
@@ -83,8 +92,20 @@ def read_feeder(inputs: Inputs) -> Reading:
         "reserve_basis": metering.reserve_basis,
         "substation": feeder.network.substation,
     }
-    stored = Inputs(inputs.name, None, understood, {**inputs.settings, **resolved}, tuple(notes))
-    return Reading(study, stored, circuit)
+    stored = Inputs(inputs.name, None, understood, inputs.settings, tuple(notes))
+    return Reading(study, stored.with_settings(**resolved, load_shapes=None), circuit)
+
+
+def _shapes(inputs: Inputs, priced_periods: int) -> Shapes | None:
+    """At least a day. A year ends with the tariff's last period, if it names any."""
+    settings = inputs.typed
+    if not settings.load_shapes:
+        return None
+    if inputs.case is None or "profiles" in inputs.tables:
+        raise InputError("--load-shapes is for an OpenDSS circuit with no profiles table")
+    priced_hours = priced_periods * (settings.period_hours or max(settings.interval_hours or 1, 1))
+    hours = max(priced_hours, 24) if priced_hours or settings.load_shapes == "daily" else 8760
+    return Shapes(settings.load_shapes, hours, settings.interval_hours)
 
 
 def _require_parts(inputs: Inputs) -> None:
@@ -96,12 +117,24 @@ def _require_parts(inputs: Inputs) -> None:
             raise InputError(f"{inputs.name}: no {name} table; add {name}.csv, or --{name} FILE")
 
 
+def _require_room(study: FeederStudy) -> None:
+    """A cap must leave room for what a device can neither shed nor move."""
+    firm_kw = study.baseline_kw - study.flexible_kw
+    over = firm_kw > study.feeder.column("max_kw")[:, None] + 1e-9
+    for index, t in np.argwhere(over)[:1]:
+        device = study.feeder.devices[index]
+        raise InputError(
+            f'{device.place}, column "max_kw": {device.max_kw:g} is below the '
+            f'{firm_kw[index, t]:g} kW that "{device.name}" cannot give up in interval {t + 1}'
+        )
+
+
 def _feeder(
     inputs: Inputs, settings: Settings, circuit: Circuit | None, notes: list[str]
 ) -> Feeder:
     lines = read_lines(inputs.tables["lines"], notes) if "lines" in inputs.tables else []
     if circuit:
-        lines, substation = with_limits(circuit.lines, lines), circuit.substation
+        lines, substation = with_limits(circuit.topology.lines, lines), circuit.topology.substation
         notes += circuit.notes
     elif lines:
         substation = lines[0].from_bus if settings.substation is None else settings.substation
@@ -113,6 +146,10 @@ def _feeder(
     devices = list(circuit.devices) if circuit else []
     if "devices" in inputs.tables:
         devices = read_devices(inputs.tables["devices"], circuit, notes)
+    names = {device.name for device in devices}
+    if circuit and (idle := [d.name for d in circuit.storage if d.name not in names]):
+        cause = "storage is scheduled only if devices names it, so just the power flow includes"
+        notes.append(f"{circuit.path.name}: {cause} {listing(idle)}.")
     if not devices:
         raise InputError(f"{inputs.name}: the feeder has no devices")
     return Feeder(network, tuple(devices))
@@ -143,6 +180,8 @@ def _profiles_in_use(
 ) -> dict[str, Floats]:
     column = {name.casefold(): name for name in given} | {name: name for name in given}
     profiles, used = {}, set()
+    profiles[""] = np.ones(intervals)
+    devices = tuple(d for d in devices if d.profile or d.kind != "storage")  # it has no default
     for device in {(d.profile, d.kind == "fixed"): d for d in reversed(devices)}.values():
         wanted = device.profile or DEFAULT_PROFILE
         name = column.get(wanted, column.get(wanted.casefold()))
@@ -152,6 +191,9 @@ def _profiles_in_use(
         if name and sheet and device.kind != "fixed":
             cause = f'is negative, but "{device.name}" is {device.kind}'
             sheet.require(sheet.numbers(name) >= 0, name, cause)
+        if name and device.kind != "fixed" and given[name].min() < 0:
+            cause = f'its shape falls below zero, but "{device.name}" is {device.kind}'
+            raise InputError(f"{device.place}: {cause}")
         profiles[device.profile] = given[name] if name else np.ones(intervals)
         used.add(name)
     if idle := [name for name in given if name not in used]:

@@ -23,12 +23,15 @@ class Tariff:
     threshold_kw: Floats  # upper_kw, then lower_kw; infinite where there is none
     # Usage in the period before the first, by (side, phase); NaN where it is not given.
     previous_kw: Floats = field(default_factory=lambda: np.full((2, 3), np.nan))
+    peak: float = 0.0  # per kW of the horizon's highest draw, over the phases together
+    paid_peak_kw: float = 0.0  # in real time, the highest draw of the periods before
 
-    def during(self, period: int, previous_kw: Floats) -> "Tariff":
+    def during(self, period: int, previous_kw: Floats, paid_peak_kw: float = 0.0) -> "Tariff":
         one = slice(period, period + 1)
         sided = (self.reserve, self.variation, self.threshold_kw)
         reserve, variation, threshold_kw = (values[:, one] for values in sided)
-        return Tariff(self.name, self.base[one], reserve, variation, threshold_kw, previous_kw)
+        terms = reserve, variation, threshold_kw, previous_kw, self.peak, paid_peak_kw
+        return Tariff(self.name, self.base[one], *terms)
 
     def shifted(self, per_kwh: float) -> "Tariff":
         """The scheme with `per_kwh` added to every base price."""
@@ -110,13 +113,39 @@ class FeederStudy:
     @cached_property
     def baseline_kw(self) -> Floats:
         """(device, interval): what each load asks for, and what each renewable offers."""
-        return np.array([d.kw * self.profiles[d.profile] for d in self.feeder.devices])
+        asked_kw = np.array([d.kw * self.profiles[d.profile] for d in self.feeder.devices])
+        return np.where(self.is_storage[:, None], 0.0, asked_kw)
+
+    @cached_property
+    def is_storage(self) -> Bools:
+        return self.feeder.column("kind") == "storage"
+
+    @cached_property
+    def rating_kw(self) -> Floats:
+        """(device, interval): what storage may charge or discharge, and 0 for other kinds."""
+        rating_kw = np.zeros_like(self.baseline_kw)
+        for index in np.flatnonzero(self.is_storage):
+            device = self.feeder.devices[index]
+            rating_kw[index] = device.kw * (self.profiles[device.profile] if device.profile else 1)
+        return rating_kw
+
+    @cached_property
+    def initial_kwh(self) -> Floats:
+        """What storage holds at the start and at the end. NaN where the schedule chooses it."""
+        given = self.feeder.column("initial_kwh").astype(float)
+        half_kwh = self.feeder.column("energy_kwh") / 2
+        return np.where(np.isnan(given) & self.real_time, half_kwh, given)
+
+    @cached_property
+    def flexes(self) -> Bools:
+        """The devices whose power a schedule can change."""
+        return np.asarray(self.flexible_kw.any(axis=1) | self.rating_kw.any(axis=1))
 
     @cached_property
     def efficiency(self) -> Floats:
-        """Of each device's transfers, which are lossless in real time."""
+        """Of each device's transfers, which are lossless in real time, and of storage."""
         given = self.feeder.column("efficiency")
-        return np.ones_like(given) if self.real_time else given
+        return np.where(self.is_storage, given, 1.0) if self.real_time else given
 
     @cached_property
     def window(self) -> np.ndarray:
@@ -132,12 +161,12 @@ class FeederStudy:
         ratio = np.where(self.feeder.column("kind") == "fixed", 0, self.feeder.column("max_ratio"))
         return ratio[:, None] * self.baseline_kw
 
-    def during(self, period: int, previous_kw: Floats) -> "FeederStudy":
-        """One pricing period alone, after a period with reserve usage `previous_kw`."""
+    def during(self, period: int, previous_kw: Floats, peak_kw: float = 0.0) -> "FeederStudy":
+        """One pricing period alone, after reserve usage `previous_kw` and a peak of `peak_kw`."""
         count = self.metering.period_intervals
         span = slice(period * count, (period + 1) * count)
         return replace(
             self,
             profiles={name: factors[span] for name, factors in self.profiles.items()},
-            tariffs=tuple(tariff.during(period, previous_kw) for tariff in self.tariffs),
+            tariffs=tuple(tariff.during(period, previous_kw, peak_kw) for tariff in self.tariffs),
         )

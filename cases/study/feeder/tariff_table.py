@@ -27,7 +27,8 @@ ONLY_SCHEME = "tariff"
 
 
 def tariff_sheet(source: Any, notes: list[str]) -> Sheet:
-    optional = ["scheme", "period", "phase", *(name for pair in _SIDED.values() for name in pair)]
+    optional = ["scheme", "period", "phase", "peak"]
+    optional += [name for pair in _SIDED.values() for name in pair]
     sheet = read_sheet(source, "tariff", required=("base",), optional=optional, notes=notes)
     if not len(sheet):
         raise sheet.error(None, None, "the table has no rows")
@@ -69,10 +70,21 @@ def read_tariffs(sheet: Sheet, periods: int, energized: Bools) -> tuple[Tariff, 
             raise sheet.error(None, None, cause)
         # A phase that is not energized is never billed, so any row serves for it.
         layout[:, ~energized] = layout[:, energized][:, :1]
-        parts = {field: values[:, layout] for field, values in sided.items()}
+        parts: dict[str, Any] = {field: values[:, layout] for field, values in sided.items()}
         parts["previous_kw"] = parts["previous_kw"][:, 0]
-        tariffs.append(Tariff(name, base[layout], **parts))
+        tariffs.append(Tariff(name, base[layout], **parts, peak=_peak(sheet, schemes == name)))
     return tuple(tariffs)
+
+
+def _peak(sheet: Sheet, own: Bools) -> float:
+    """A scheme's one price for the peak, which may stand on any or all of its rows."""
+    prices = sheet.numbers("peak", np.nan)
+    sheet.require(~(prices < 0), "peak", "is negative")
+    given = own & ~np.isnan(prices)
+    price = float(prices[given][0]) if given.any() else 0.0
+    cause = f"differs from the scheme's {price:g}; one price holds for the whole horizon"
+    sheet.require(~given | (prices == price), "peak", cause)
+    return price
 
 
 def _sided_columns(sheet: Sheet) -> dict[str, Floats]:
@@ -100,6 +112,7 @@ def tariff_table(tariffs: Sequence[Tariff]) -> pd.DataFrame:
         period, phase = np.indices(tariff.base.shape).reshape(2, -1)
         columns = {"scheme": tariff.name, "period": period + 1, "phase": np.array([*PHASES])[phase]}
         columns["base"] = tariff.base.ravel()
+        columns["peak"] = np.full(tariff.base.size, tariff.peak or np.nan)
         for field, pair in _SIDED.items():
             for column, values in zip(pair, getattr(tariff, field)):
                 cells = np.broadcast_to(values, tariff.base.shape).ravel()

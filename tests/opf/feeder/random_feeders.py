@@ -1,13 +1,16 @@
 """Seeded small feeders, and a second model of them that shares no code with the first."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from cases.study.feeder.devices import KINDS, Device
+from cases.study.feeder.devices import Device
 from cases.study.feeder.network import Line, radial_network
 from cases.study.feeder.study import Feeder, FeederStudy, Metering, Tariff
+
+KINDS = ("fixed", "reducible", "removable", "transferable", "renewable")
 
 
 def random_study(seed, basis="capacity", padding=False, periods=3, limits=True):
@@ -54,6 +57,46 @@ def random_study(seed, basis="capacity", padding=False, periods=3, limits=True):
     return FeederStudy(feeder, profiles, (tariff,), Metering(step, count, basis))
 
 
+def with_hardware(study, seed):
+    """With caps on some devices, scaled twins of those, two batteries and a peak charge."""
+    rng = np.random.default_rng(seed)
+    devices = []
+    for device, asked, free in zip(study.feeder.devices, study.baseline_kw, study.flexible_kw):
+        if device.kind != "fixed" and rng.random() < 0.6:
+            cap = max(rng.uniform(0.8, 1.2) * asked.max(), (asked - free).max())
+            device = replace(device, max_kw=cap)
+            sizes = {
+                "kw": device.kw / 8,
+                "kvar": device.kvar / 8,
+                "max_kw": cap * rng.choice([1, 2]) / 8,
+            }
+            devices.append(replace(device, name=f"{device.name}'", **sizes))
+        devices.append(device)
+    for name, phases in (("s1", "abc"), ("s2", str(rng.choice(["a", "bc"])))):
+        devices.append(
+            Device(
+                name,
+                str(rng.integers(5)),
+                phases,
+                kw=rng.uniform(5, 30),
+                kind="storage",
+                profile=str(rng.choice(["", "p"])),
+                connection="delta" if len(phases) == 2 else "wye",
+                cost=rng.choice([0, 0.01]),
+                efficiency=rng.choice([0.85, 1.0]),
+                max_kw=rng.choice([8, np.inf]),
+                energy_kwh=rng.uniform(4, 25),
+                initial_kwh=[None, 0.0, 3.0][rng.integers(3)],
+            )
+        )
+    return replace(
+        study,
+        feeder=Feeder(study.feeder.network, tuple(devices)),
+        profiles=study.profiles | {"": np.ones(study.baseline_kw.shape[1])},
+        tariffs=(replace(study.tariffs[0], peak=rng.choice([0.05, 2.0])),),
+    )
+
+
 def phase_power(device):
     """Active power by phase for 1 kW, from phasors rather than the paper's factors."""
     volts = dict(zip("abc", np.exp(-2j * np.pi / 3 * np.arange(3))))
@@ -72,7 +115,7 @@ def reference_optimum(study, exact=True):
     tariff, metering = study.tariffs[0], study.metering
     count, hours = metering.period_intervals, metering.period_hours
     intervals = count * len(tariff.base)
-    eye = np.eye(900)  # an expression is a vector; the first variable is the constant 1
+    eye = np.eye(1200)  # an expression is a vector; the first variable is the constant 1
     one, big = eye[0], 2000
     bounds, rows, cost = [(1, 1, 0)], [], 0 * one
 
@@ -94,7 +137,18 @@ def reference_optimum(study, exact=True):
     for device in study.feeder.devices:
         asked = device.kw * study.profiles[device.profile]
         power = [0 * one for _ in asked]
-        for t, kw in enumerate(asked):
+        if device.kind == "storage":
+            held = first = variable(device.energy_kwh)
+            for t, rating in enumerate(asked):
+                charge, discharge = variable(rating), variable(rating)
+                power[t] = charge - discharge
+                held = held + metering.step_hours * (device.efficiency * charge - discharge)
+                rows += [(held, 0, device.energy_kwh), (charge, 0, device.max_kw)]
+                cost = cost + device.cost * metering.step_hours * discharge
+            rows.append((held - first, 0, 0))
+            if device.initial_kwh is not None:
+                rows.append((first, device.initial_kwh, device.initial_kwh))
+        for t, kw in enumerate(asked if device.kind != "storage" else ()):
             stays = variable(kw)
             rows.append((stays, kw if device.kind == "fixed" else kw * (1 - device.max_ratio), kw))
             power[t] = power[t] + stays
@@ -110,6 +164,7 @@ def reference_optimum(study, exact=True):
                         power[s] = power[s] + arrives
                         served = served + device.efficiency * arrives
                 rows.append((served, kw, kw))
+        rows += [(kw, -np.inf, device.max_kw) for kw in power]
         bus, sign = device.bus, -1 if device.kind == "renewable" else 1
         while bus is not None:
             for (x, share), t in itertools.product(phase_power(device).items(), range(intervals)):
@@ -134,6 +189,10 @@ def reference_optimum(study, exact=True):
                 rows += [(change - usage + before, 0, np.inf), (change + usage - before, 0, np.inf)]
                 cost = cost + hours * tariff.variation[side, h, k] * change
             before = usage
+
+    peak = variable()
+    cost = cost + tariff.peak * peak
+    rows += [(peak - sum(flow["0", x, t] for x in "abc"), 0, np.inf) for t in range(intervals)]
 
     least, most, integer = np.array(bounds, dtype=float).T
     matrix, low, high = (np.array(part) for part in zip(*rows))

@@ -11,10 +11,11 @@ from cases.study.feeder.network import Line, radial_network
 from cases.study.feeder.study import Feeder, FeederStudy, Metering, Tariff
 from opf.feeder import charges
 from opf.feeder.bill import reserve_usage_kw, total_cost
+from opf.feeder.clock import Clock
 from opf.feeder.sections import flow_range_kw, sections
 from opf.feeder.solve import solve_scheme
 from opf.solving.pyomo import Solver
-from tests.opf.feeder.random_feeders import random_study, reference_optimum
+from tests.opf.feeder.random_feeders import random_study, reference_optimum, with_hardware
 
 BASES = ["energy", "capacity"]
 seeds = st.integers(0, 10_000)
@@ -43,6 +44,23 @@ def test_the_optimum_is_that_of_an_independent_model(basis, padding):
             padded += reference_optimum(study, exact=False) < expected - 1e-3
     assert feasible >= 6
     assert padded >= 4 if padding else padded == 0
+
+
+@pytest.mark.parametrize("padding", [False, True])
+def test_caps_storage_and_the_peak_match_an_independent_model(padding):
+    capped = stored = feasible = 0
+    for seed in range(6 if padding else 30):
+        study = with_hardware(random_study(seed, BASES[seed % 2], padding, limits=seed % 3), seed)
+        solution, expected = solved(study), reference_optimum(study, exact=padding)
+        assert solution.status == ("infeasible" if expected is None else "optimal")
+        if expected is not None:
+            assert solution.objective == pytest.approx(expected, abs=1e-5)
+            room_kw = study.feeder.column("max_kw")[:, None] - solution.schedule.power_kw
+            assert room_kw.min() > -1e-6
+            capped += room_kw[~study.is_storage].min() < 1e-6
+            stored += solution.schedule.storage[1].any()
+            feasible += 1
+    assert min(capped, stored, feasible) >= (2 if padding else 10)
 
 
 def one_bus(devices, profiles, basis, reserve, variation):
@@ -86,7 +104,7 @@ def test_a_padded_solution_is_never_reported_as_solved(monkeypatch):
 @given(seeds, st.sampled_from(BASES))
 def test_lazy_limits_give_the_optimum_of_all_limits(seed, basis):
     study = random_study(seed, basis, periods=4)
-    lazy, at_once = solved(study), solved(study, lazy=False)
+    lazy, at_once = solved(study), solved(study, monitored=study.feeder.network.parent >= 0)
     assert lazy.status == at_once.status
     assert lazy.objective == pytest.approx(at_once.objective, abs=1e-7, nan_ok=True)
     assert lazy.schedule.overload_kw.sum() == pytest.approx(
@@ -162,5 +180,5 @@ def test_nothing_moves_when_moving_gains_nothing():
 
 def test_another_of_pyomos_solvers_agrees():
     study = random_study(1, padding=True, limits=False)
-    other = solved(study, solver=Solver("appsi_highs"))
+    other = solved(study, clock=Clock(Solver("appsi_highs")))
     assert other.objective == pytest.approx(reference_optimum(study), rel=1e-4)
