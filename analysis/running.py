@@ -12,7 +12,7 @@ from inspect import cleandoc
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cases.clock import Clock, OutOfTime, keeping_to, stop_by
+from cases.clock import Clock, OutOfTime, command_clock, keeping_to, stop_by
 from cases.declared import taken_by
 from cases.formats.case import Case
 from cases.results.folders import check_replaceable
@@ -52,7 +52,7 @@ def run(command: str, solve: Callable[[], Result], out: Out, report: bool) -> Re
     if out is not None:
         check_replaceable(Path(out))
     started = time.perf_counter()
-    with keeping_to(Clock()):
+    with keeping_to(command_clock()):
         result = described(command, solve(), started)
     if out is not None:
         result.save(out, report_in_time(result) if report else None)

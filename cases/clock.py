@@ -17,6 +17,8 @@ class Clock:
     interrupted: Event = field(default_factory=Event)
     cpu_deadline: float = math.inf
     """On the scale of `time.thread_time`."""
+    began: float | None = None
+    """When the command was given, if that was before its libraries were loaded."""
 
     @property
     def left(self) -> float:
@@ -49,6 +51,11 @@ _COMMAND = ContextVar("command", default=Clock())  # noqa: B039  (it is frozen)
 def command_clock() -> Clock:
     """By when the running command must stop solving. Every solver's wrapper keeps to it."""
     return _COMMAND.get()
+
+
+def command_start() -> float:
+    """On the scale of `time.perf_counter`."""
+    return command_clock().began or time.perf_counter()
 
 
 def seconds_left() -> float:

@@ -1,6 +1,5 @@
 """`clear`: the day-ahead market over the study's horizon."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ from analysis.clearing.remedies import with_remedies
 from analysis.clearing.scarcity import scarcity_totals
 from analysis.clearing.settlement import profit_table, settled
 from analysis.running import Out, documented, out_of_time, run, start_clock
-from cases.clock import OutOfTime
+from cases.clock import OutOfTime, command_start
 from cases.errors import listing
 from cases.results.result import Progress, Result, no_progress
 from cases.study import Study, build_study
@@ -41,7 +40,7 @@ def clear(
     """
 
     def solve() -> Result:
-        started = time.perf_counter()
+        started = command_start()
         read = market_study(gather(study, **tables_and_settings))
         start_clock(read, started, out, report)
         return clear_study(read, progress or no_progress)

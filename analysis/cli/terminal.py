@@ -1,6 +1,7 @@
 """What a person sees of a command: progress, a short summary, or one message."""
 
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 import analysis
+from cases.clock import Clock, keeping_to
 from cases.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ def solve(
 ) -> None:
     """Call `analysis.<function>` with a command's arguments, and exit as its result says."""
     given, report = {name: value for name, value in given.items() if value != []}, not no_report
-    with plain_errors():
+    with plain_errors(), keeping_to(Clock(began=time.perf_counter())):
         with _progress(shown=not quiet and sys.stderr.isatty()) as progress:
             call = getattr(analysis, function)
             result = call(study, **given, out=out, report=report, progress=progress)

@@ -3,7 +3,6 @@
 import math
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -16,7 +15,7 @@ from analysis.checks.condition import Condition
 from analysis.clearing.settlement import settled
 from analysis.commitment.tables import comparison, figures, schedule_tables, unfinished
 from analysis.running import Out, documented, out_of_time, run
-from cases.clock import Clock, OutOfTime, stop_by
+from cases.clock import Clock, OutOfTime, command_start, stop_by
 from cases.declared import Settings
 from cases.errors import InputError, listing
 from cases.results.result import Progress, Result, no_progress
@@ -46,7 +45,7 @@ def commit(
     `study` is anything that `load_study` takes. At the time limit, or on Ctrl-C, the result is the
     best valid schedule so far.
     """
-    started, interrupted = time.perf_counter(), threading.Event()
+    started, interrupted = command_start(), threading.Event()
 
     def solve() -> Result:
         inputs = gather(study, **tables_and_settings).used_by("commit")

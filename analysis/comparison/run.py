@@ -3,7 +3,6 @@
 Every difference is AC less DC.
 """
 
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,6 +12,7 @@ import pandas as pd
 
 from analysis.clearing.run import clear_study, noting_unused_columns
 from analysis.running import Out, documented, run, start_clock
+from cases.clock import command_start
 from cases.results.result import Progress, Result, no_progress
 from cases.results.tables import hourly
 from cases.study import Study, build_study
@@ -40,7 +40,7 @@ def compare(
     """
 
     def solve() -> Result:
-        started = time.perf_counter()
+        started = command_start()
         inputs = gather(study, **tables_and_settings).with_settings(model=None).used_by("compare")
         read = noting_unused_columns(build_study(inputs))
         start_clock(read, started, out, report, models=3)

@@ -1,6 +1,5 @@
 """`explain`: each congested line's price, split into its causes."""
 
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 from analysis.clearing.run import cleared_by, noting_unused_columns
 from analysis.congestion.tables import explain_dc
 from analysis.running import Out, documented, run, start_clock
+from cases.clock import command_start
 from cases.errors import InputError
 from cases.results.result import Progress, Result, no_progress
 from cases.study import Study, build_study
@@ -32,7 +32,7 @@ def explain(
     """
 
     def solve() -> Result:
-        started = time.perf_counter()
+        started = command_start()
         if tables_and_settings.get("losses") or tables_and_settings.get("model") == "ac":
             raise InputError("explain splits the prices of the lossless DC model only")
         inputs = gather(study, **tables_and_settings).with_settings(model=None)

@@ -11,6 +11,7 @@ from analysis.clearing.binding_limits import hour_ranges
 from analysis.discos import tables as disco_tables
 from analysis.discos.curves import profit_curves
 from analysis.running import Out, documented, run
+from cases.clock import command_start
 from cases.errors import InputError, listing
 from cases.results.result import Progress, Result, no_progress
 from cases.results.tables import hourly
@@ -23,7 +24,7 @@ from dcuc.network import DcNetwork
 from dcuc.solving import NoOptimum
 
 # The report's curves are drawn even when the search has used up its time.
-_CURVES_S = 2.0
+_CURVES_S, _REPORT_S = 2.0, 3.0
 
 
 @documented
@@ -42,12 +43,15 @@ def equilibrium(
     """
 
     def solve() -> Result:
+        started = command_start()
         if tables_and_settings.get("losses") or tables_and_settings.get("model") == "ac":
             raise InputError("equilibrium clears the lossless DC market only")
         inputs = gather(study, **tables_and_settings).with_settings(model=None)
         inputs = inputs.used_by("equilibrium").with_settings(model="dc")
         method = inputs.typed.equilibrium_method
-        deadline = time.monotonic() + inputs.typed.equilibrium_time_limit
+        limit, spent = inputs.typed.equilibrium_time_limit, time.perf_counter() - started
+        closing = _CURVES_S + _REPORT_S * (out is not None and report)
+        deadline = time.monotonic() + max(limit - spent - closing, limit / 2)
         return _solved(read_game(inputs), method, deadline, progress or no_progress)
 
     return run("equilibrium", solve, out, report)

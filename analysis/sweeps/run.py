@@ -18,6 +18,7 @@ from analysis.sweeps.measures import Record, sweep_tables
 from analysis.sweeps.plan import AXES, Plan, Run, make_plan, run_inputs, run_key, study_key
 from analysis.sweeps.runs import NOT_RUN, following
 from analysis.sweeps.store import Store
+from cases.clock import command_start
 from cases.declared.values import checked, whole
 from cases.errors import InputError, suggestion
 from cases.results.result import Progress, Result, load_result, no_progress
@@ -47,7 +48,7 @@ def sweep(
     With `out`, each run is stored there as it ends, and the same call goes on from what is stored.
     `workers` is the size of a local cluster; `scheduler` is a Dask address or `Client`.
     """
-    started, progress = time.perf_counter(), progress or no_progress
+    started, progress = command_start(), progress or no_progress
     if workers is not None:
         workers = checked(workers, whole(1), "--workers")
         if scheduler is not None:

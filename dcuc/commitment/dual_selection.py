@@ -66,9 +66,16 @@ def select_prices(schedule: Schedule) -> PriceSet:
         found = PrimalDual(schedule.x[:, priced].ravel(), y)
         is_priced = np.tile(np.isin(lp.form.columns, priced), lp.form.periods)
         program = lp.program.restricted(is_priced, np.zeros(len(is_priced)))
-    duals, lmp = optimal_duals(program, found), lp.prices(found.y).ravel()
-    moves = [_clean(lp.prices(direction).reshape(1, -1)) for direction in duals.directions.T]
-    slopes = sparse.vstack([sparse.csr_array((0, len(lmp))), *moves]).T.tocsr()
+    # Most ramp rows are those of units that are off, and their multipliers affect nothing.
+    sets_prices = np.r_[np.diff(lp.by_flow.indptr) > 0, np.ones(len(found.y) - len(lp.own), bool)]
+    is_moot = ~sets_prices & (abs(program.matrix) @ (program.lower < program.upper) == 0)
+    duals, lmp = optimal_duals(program, found, np.flatnonzero(is_moot)), lp.prices(found.y).ravel()
+    still = sparse.csr_array((1, len(lmp)))
+    moves = [
+        _clean(lp.prices(each).reshape(1, -1)) if each[sets_prices].any() else still
+        for each in duals.directions.T
+    ]
+    slopes = sparse.vstack([still[:0], *moves]).T.tocsr()
     signs = _clean(duals.signs)
     z = _least_negative(lmp, slopes, signs, duals.room)
     prices = lp.judged(found.y + duals.directions @ z)

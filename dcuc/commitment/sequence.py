@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cases.clock import Clock, OutOfTime
+from cases.clock import Clock, OutOfTime, command_clock, keeping_to
 from cases.results.result import Progress
 from dcuc.commitment.decomposition import Decomposition
 from dcuc.commitment.diagnosis import diagnose
@@ -26,6 +27,7 @@ PROOF_SECONDS = 300.0
 # Up to this many commitment decisions, the exact method is quicker than any local search.
 _FEW_DECISIONS = 200
 _MANY_DECISIONS = 2000
+_OVERRUN_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -91,10 +93,7 @@ def solve_models(
         own, problem = clock.share(weights[k] / weights[k:].sum()), base.with_penalty(penalty)
         known = [one.schedule for one in answers if one.schedule is not None]
         if model == "nonnegative":
-            try:
-                answers.append(_nonnegative(problem, answers[-1], known, own, options, started))
-            except OutOfTime:
-                answers.append(Answer(model, penalty, None, answers[-1].bound, options.gap))
+            answers.append(_nonnegative(problem, answers[-1], known, own, options, started))
         else:
             answers.append(_cheapest(problem, model, penalty, known, own, clock, options))
     _share_schedules(answers)
@@ -166,22 +165,27 @@ def _nonnegative(
     if relaxed.schedule is None:
         return answer
     incumbent = Incumbent(problem, relaxed.penalty)
-    for schedule in known:
-        incumbent.offer(schedule)
-    incumbent.hours = incumbent.offer(relaxed.schedule).unmet.copy()
-    if options.method == "prices-first" and not within_gap(incumbent.objective, bound, gap):
-        guess_prices(incumbent, relaxed.schedule, clock, gap, solver)
-    if incumbent.best is not None and clock.deadline == math.inf:
-        clock = clock.within(PROOF_SECONDS)
-    large = problem.market.terms.is_committed.sum() * len(problem.on) > _FEW_DECISIONS
-    if options.method == "prices-first" and incumbent.best is not None and large:
-        improve(incumbent, bound, clock.share(0.8), gap, solver)
-    if not within_gap(incumbent.objective, bound, gap):
-        exact = Decomposition(incumbent, clock, gap, solver)
-        if (proved := exact.run()) > bound:
-            answer.bound, answer.details["multiplier_limit"] = proved, exact.big_m
-        if proved == math.inf and incumbent.best is None:
-            answer.message, answer.faults = exact.impossible(relaxed.schedule)
+    # A pricing LP has no deadline of its own, and must leave the time that is kept for the end.
+    with (
+        suppress(OutOfTime),
+        keeping_to(Clock(min(clock.deadline + _OVERRUN_S, command_clock().deadline))),
+    ):
+        for schedule in known:
+            incumbent.offer(schedule)
+        incumbent.hours = incumbent.offer(relaxed.schedule).unmet.copy()
+        if options.method == "prices-first" and not within_gap(incumbent.objective, bound, gap):
+            guess_prices(incumbent, relaxed.schedule, clock, gap, solver)
+        if incumbent.best is not None and clock.deadline == math.inf:
+            clock = clock.within(PROOF_SECONDS)
+        large = problem.market.terms.is_committed.sum() * len(problem.on) > _FEW_DECISIONS
+        if options.method == "prices-first" and incumbent.best is not None and large:
+            improve(incumbent, bound, clock.share(0.8), gap, solver)
+        if not within_gap(incumbent.objective, bound, gap):
+            exact = Decomposition(incumbent, clock, gap, solver)
+            if (proved := exact.run()) > bound:
+                answer.bound, answer.details["multiplier_limit"] = proved, exact.big_m
+            if proved == math.inf and incumbent.best is None:
+                answer.message, answer.faults = exact.impossible(relaxed.schedule)
     answer.schedule = incumbent.best and incumbent.best[0]
     answer.bound = min(answer.bound, incumbent.objective)
     answer.details["incumbents"] = [(at - started, cost) for at, cost in incumbent.trail]

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from cases.arrays import Bools, Floats, Ints
 from dcuc.solving.highs import Highs
 from dcuc.solving.program import NoOptimum, PrimalDual, Program
+from opf.model.terms import NONE
 from opf.model.tolerances import AT_LIMIT_MW, ZERO_FACTOR, ZERO_PRICE
 
 
@@ -60,10 +61,12 @@ def greatest(gain: Floats, signs: sparse.csr_array, room: Floats, highs: Highs) 
         return np.inf
 
 
-def optimal_duals(program: Program, point: PrimalDual) -> OptimalDuals:
+def optimal_duals(program: Program, point: PrimalDual, held: Ints = NONE) -> OptimalDuals:
+    """The multipliers of the rows `held` stay as they are."""
     at_lower = point.x - program.lower < AT_LIMIT_MW
     at_upper = program.upper - point.x < AT_LIMIT_MW
     met = np.flatnonzero(program.is_equality | (program.slack(point.x) < AT_LIMIT_MW))
+    met = np.setdiff1d(met, held)
     rows = program.matrix[met]
     null = _left_null_space(rows[:, np.flatnonzero(~at_lower & ~at_upper)])
     if not null.shape[1]:
