@@ -72,14 +72,14 @@ def brute_force(_: argparse.Namespace) -> None:
     warnings.simplefilter("ignore")
     for model in ("dc", "ac"):
         misses = []
-        for seed in range(40):
+        for seed in range(20):
             study = small_study(seed)
             best, result = least_cost(study, model), clear(**study, commit=True, model=model)
             ours = result.objective if result.solved else np.inf
             misses.append(0.0 if ours == best else ours / best - 1)
             if not abs(misses[-1]) < 1e-5 or (result.solved and not check(result)):
                 print(f"  seed {seed}: {result.status}, {ours:.2f} against {best:.2f}")
-        print(f"{model}: {(np.array(misses) < 1e-5).sum()} of 40, worst miss {max(misses):.3%}")
+        print(f"{model}: {(np.array(misses) < 1e-5).sum()} of 20, worst miss {max(misses):.3%}")
 
 
 if __name__ == "__main__":

@@ -21,7 +21,8 @@ def scheme_notes(solution: Solution, flow: PowerFlow | None, has_limits: bool) -
     yield from _overdriven(solution.schedule)
     yield from _burning(solution.schedule)
     if flow and not flow.converged.all():
-        yield f"OpenDSS did not converge in intervals {listing(np.flatnonzero(~flow.converged) + 1)}."
+        failed = np.flatnonzero(~flow.converged) + 1
+        yield f"OpenDSS did not converge in intervals {listing(failed)}."
     if flow and not has_limits:
         yield from _unusual_voltages(flow)
 

@@ -71,7 +71,8 @@ class Iteration:
                 return
             self._repair(on, own, whole)
             in_vain = (in_vain + 1) * within_gap(before, self.objective, self.gap / 2)
-            if self.best and (in_vain >= patience or not own.left):
+            is_close = within_gap(self.objective, self.estimate, self.gap)
+            if self.best and (is_close or in_vain >= patience or not own.left):
                 return
 
     def _repair(self, on: Bools, own: Clock, whole: Clock) -> None:

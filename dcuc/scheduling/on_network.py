@@ -16,7 +16,7 @@ from cases.study.commitment import Terms
 from dcuc.commitment.search import Search, relative_gap
 from dcuc.scheduling.choice import FEW_DECISIONS, UNLIMITED_SECONDS, Choice
 from dcuc.scheduling.corrections import CorrectedMarket
-from dcuc.scheduling.iteration import Iteration
+from dcuc.scheduling.iteration import Iteration, Trials
 from dcuc.scheduling.lossless import choose_lossless
 from dcuc.scheduling.lossy_trials import try_with_losses
 from dcuc.scheduling.trial import Trial
@@ -24,6 +24,8 @@ from opf.elements.bids import DemandBids
 
 if TYPE_CHECKING:
     from opf.solving.attempts import Job
+
+_HOURS_TO_A_TRIAL = 4
 
 
 def choose_with_losses(study: Study, terms: Terms, clock: Clock, progress: Progress) -> Choice:
@@ -41,15 +43,13 @@ def choose_in_ac(
 
     own, gap = _ending(clock), _gap(study, terms)
     market, trials = CorrectedMarket(study, terms), AcTrials(study, terms, job)
-    spans, relaxed = market.search_form.spans(), dict[int, Trial]()
+    spans = market.search_form.spans()
     if len(spans) < study.periods and terms.decisions > FEW_DECISIONS and len(study.bids):
         unshifted = _with_bids_held(study, study.bids.taken_mw)
         if len(CorrectedMarket(unshifted, terms).search_form.spans()) > 1:
             progress("Placing the bids", 0, 0)
             apart = AcTrials(unshifted, terms, job)
-            found = {t: apart(range(t, t + 1), None) for t in _by_load(study)}
-            relaxed = {t: trial for t, trial in found.items() if trial}
-            if (bids_mw := _placed_bids(market, relaxed, gap, own.share(0.3))) is not None:
+            if (bids_mw := _placed_bids(market, apart, gap, own.share(0.3))) is not None:
                 held = _with_bids_held(study, bids_mw)
                 market, trials = CorrectedMarket(held, terms), AcTrials(held, terms, job)
                 spans = market.search_form.spans()
@@ -62,8 +62,6 @@ def choose_in_ac(
     for hours in [spans[t] for t in _by_load(market.study)] if len(spans) > 1 else spans:
         progress("Committing units", len(done), len(spans))
         borrowed = [trial for each in done[-6:] for trial in each.tried]
-        if len(spans) > 1 and hours.start in relaxed:
-            borrowed.append(relaxed[hours.start])
         one = Iteration(market, trials, hours, gap, borrowed)
         if not done or terms.decisions > 100 * study.periods:
             if (first := trials(hours, None)) is None and trials.infeasible:
@@ -103,12 +101,18 @@ def _with_bids_held(study: Study, bids_mw: np.ndarray) -> Study:
 
 
 def _placed_bids(
-    market: CorrectedMarket, relaxed: dict[int, Trial], gap: float, clock: Clock
+    market: CorrectedMarket, apart: Trials, gap: float, clock: Clock
 ) -> np.ndarray | None:
     """What the bids take while units may be partly on. Held there, they link no hours."""
     hours = range(market.study.periods)
-    if len(relaxed) < len(hours):
-        return None
+    relaxed, order = dict[int, Trial](), _by_load(market.study)
+    for alike in (
+        order[k : k + _HOURS_TO_A_TRIAL] for k in range(0, len(order), _HOURS_TO_A_TRIAL)
+    ):
+        middle = alike[len(alike) // 2]
+        if (trial := apart(range(middle, middle + 1), None)) is None:
+            return None
+        relaxed |= dict.fromkeys(alike, trial)
     by_hour = [f.name for f in fields(Trial) if f.name not in ("objective", "is_balanced")]
     parts = {name: np.concatenate([getattr(relaxed[t], name) for t in hours]) for name in by_hour}
     near = replace(relaxed[0], **parts)  # type: ignore[arg-type]

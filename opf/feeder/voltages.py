@@ -139,7 +139,7 @@ class _Search:
         return _Trial(solution, power_kw - self.study.baseline_kw, flow, excess_pu, rows)
 
     def _start_of_next(self, trial: _Trial, least_pu: float) -> _Trial:
-        """Where rows were not kept, a step that helped is doubled, and one that harmed is undone."""
+        """Where rows were not kept, a step that helped is doubled, and a harmful one undone."""
         if not trial.is_unmet or self.best.is_confirmed:
             self.trust = max(self.trust, 1.0)
         elif trial is self.best:

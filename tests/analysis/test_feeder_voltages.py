@@ -131,7 +131,8 @@ def test_seeded_feeders_with_a_regulator_keep_their_limits(study, seed, real_tim
         "",
         "New Load.d bus1=end kv=12.47 kw=90 conn=delta model=5\nNew Capacitor.c bus1=end kvar=99",
         "New Load.z bus1=end kv=12.47 kw=300 model=8 zipv=[.5 .2 .3 .1 .1 .8 0] vminpu=0.5",
-        "New Generator.g bus1=end kv=12.47 kw=200\nNew PVSystem.p bus1=mid kv=12.47 pmpp=99 kva=200",
+        "New Generator.g bus1=end kv=12.47 kw=200\n"
+        "New PVSystem.p bus1=mid kv=12.47 pmpp=99 kva=200",
         f"{REGULATOR} band=0.0004",
         f"{REGULATOR} band=0.0004 ptphase=min",
         f"{REGULATOR} band=0.0004 bus=end",
