@@ -42,7 +42,7 @@ def conditions(table: Tables, result: Result) -> Iterator[Condition]:
     dropped = ~on[0] & was_on[0] & ~given[0] & units.start_at_minimum(whole.generators)
     stopped[0] |= dropped & (units.initial_mw > whole.generators.p_min_mw[0] + 1e-6)
     yield worst("units that must run do", stopped + 0.0, 0, *where)
-    short_h = (free & ~given) * too_brief(whole, was_on, on)
+    short_h = np.where(free & ~given, too_brief(whole, was_on, on), 0)
     yield worst("minimum up and down times", short_h, 1e-6, *where)
     yield from gap_conditions(summary, result.objective, study.settings.gap)
 

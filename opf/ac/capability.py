@@ -23,7 +23,7 @@ class CapabilityCircle:
         self.radius_mva, pinned = study.capability_circle()
         # A unit held on its circle has Q = 0. As a row that has no interior and no multiplier.
         q.lower, q.upper = np.where(pinned, 0, q.lower), np.where(pinned, 0, q.upper)
-        p.upper = np.where(pinned, p.lower, p.upper)
+        p.upper = np.where(pinned & np.isfinite(p.lower), p.lower, p.upper)
         self.pinned = pinned.any(axis=0)
         held = np.flatnonzero(self.pinned)
         label = market.units("capability circle", held, "MVAr", advice=_ADVICE)

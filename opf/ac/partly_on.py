@@ -38,6 +38,8 @@ class PartlyOn(AcDispatch):
             [generators.q_min_mvar, generators.q_max_mvar], -reach_mvar, reach_mvar
         )
         """The least and the greatest Q of each (period, unit) while it is on, as `p_range` is P."""
+        if study.settings.circle:
+            is_held = is_held | study.capability_circle()[1]
         self.p_range = np.array([terms.low_mw, np.where(is_held, terms.low_mw, terms.high_mw)])
         self.p.upper = np.where(is_held, self.p.lower, self.p.upper)
         for output, (low, high) in ((self.p, self.p_range), (self.q, self.q_range)):

@@ -66,6 +66,10 @@ class Coupling:
         excess = self.excess(x)
         return np.where(self.is_equality, np.abs(excess), excess)
 
+    def has_pattern_of(self, other: "Coupling") -> bool:
+        parts = ("active", "row", "hour", "column")
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in parts)
+
     def last_hours(self) -> Ints:
         last = np.zeros(len(self.bound), dtype=np.int64)
         np.maximum.at(last, self.row, self.hour)

@@ -10,7 +10,7 @@ from pytest import approx
 from analysis import check, clear, commit, compare, explain, load_run, sweep
 from benchmarks.small_commitments import least_cost, small_study
 from tests.dcuc.commitment import brute_force
-from tests.dcuc.random_markets import case_of
+from tests.dcuc.random_markets import case_of, random_market
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pypower", "ignore:::scipy")
 
@@ -56,6 +56,20 @@ def test_with_bids_no_schedule_clears_better(flags, more):
     result = clear(**study, commit=True)
     assert result.objective == approx(min(r.objective for r in every if r.solved), rel=1e-6)
     assert check(result)
+
+
+@pytest.mark.parametrize("model", ["dc", "ac"])
+@pytest.mark.parametrize("seed", [6, 7, 11])
+def test_beside_every_other_table_it_beats_running_every_unit(seed, model):
+    (case, tables), rng = random_market(seed), np.random.default_rng(seed)
+    count = len(case["gen"])
+    case["gen"][:, 9] = rng.uniform(0, 40, count) * (rng.random(count) < 0.8)
+    case["gen"][1, 8:10] = 30
+    if "units" in tables:
+        tables["units"]["initial_mw"] = [np.nan, 60]
+    tables |= {"model": model, "circle": True, "voll": 300, "schedule": pd.DataFrame({"3": [0]})}
+    result = clear(case, **tables, commit=True)
+    assert result.objective <= clear(case, **tables).objective + 1e-3 and check(result)
 
 
 def test_a_unit_is_started_for_voltage_alone():
