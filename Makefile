@@ -25,6 +25,7 @@ bench: $(VENV)/dev.installed .venv-pypsa/installed .venv-egret/installed
 	$(BIN)/python -m benchmarks.pandapower_random
 	$(BIN)/python -m benchmarks.psse
 	$(BIN)/python -m benchmarks.dc
+	$(BIN)/python -m benchmarks.storage
 	$(BIN)/python -m benchmarks.sweep
 	$(BIN)/python -m benchmarks.equilibrium
 	$(BIN)/python -m benchmarks.commit $(if $(DATA),--data $(DATA)/rts-gmlc)

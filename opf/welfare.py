@@ -15,6 +15,8 @@ from opf.elements.hvdc import DcLineLosses
 from opf.elements.ramps import Ramps
 from opf.elements.schedule import GivenSchedule
 from opf.elements.shedding import Shedding
+from opf.elements.spinning_reserve import SpinningReserve
+from opf.elements.storage import Stores
 from opf.model import Market
 from opf.model.market import Element
 
@@ -24,6 +26,8 @@ ELEMENTS: list[Callable[[Market], Element]] = [
     GivenSchedule,
     DemandBids,
     Shedding,
+    Stores,
+    SpinningReserve,
     UserConstraints,
 ]
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from analysis.checks import storage
 from analysis.checks.commit_prices import price_conditions
 from analysis.checks.commit_tables import Stored
 from analysis.checks.condition import Condition, worst
@@ -30,6 +31,14 @@ def conditions(result: Result) -> Iterator[Condition]:
     yield from _money(stored)
     if all(rule.passed for rule in rules):
         yield from price_conditions(stored)
+        # Where reserve holds the dispatch off the pricing LP's optimum, a store may well regret it.
+        level, is_held = (
+            np.abs(stored.slopes).max(initial=1.0),
+            result.summary["reserve_redispatch_cost"],
+        )
+        yield from storage.conditions(
+            stored.study, result.tables, None if is_held else 1e-5 * level
+        )
 
 
 def _units(stored: Stored) -> Iterator[Condition]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from cases.arrays import Floats
 
@@ -29,3 +30,12 @@ def worst(
     hour, k = np.unravel_index(np.argmax(residuals), residuals.shape)
     where = f"hour {hour + 1}, {item} {labels[k]}"
     return Condition(condition, max(float(residuals[hour, k]), 0.0), tolerance, where)
+
+
+def same_table(
+    condition: str, stored: pd.DataFrame, expected: pd.DataFrame, file: str
+) -> Condition:
+    """Whether `stored` has the numbers of `expected`, in those of its columns."""
+    found = stored[list(expected)].apply(pd.to_numeric, errors="coerce")
+    same = found.shape == expected.shape and np.allclose(found, expected, 1e-9, 1e-6)
+    return Condition(condition, float(not same), 0.0, file)

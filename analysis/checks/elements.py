@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from analysis.checks import reserves, storage
 from analysis.checks.condition import Condition, worst
 from analysis.checks.restatements import LinearLimits, Supplies, Weighted
 from cases.arrays import Floats
@@ -75,10 +76,19 @@ def overloads(study: Study, tables: Any) -> Iterator[Supplies]:
     yield Supplies("overload", branches.from_bus, *terms, earns=worth, names=branches.rows + 1)
 
 
+def stores_and_reserves(study: Study, tables: Any) -> Iterator[LinearLimits | Supplies]:
+    """Together, since a store's reserve is limited by its own variables."""
+    own = storage.store_variables(study, tables) if len(study.storage) else None
+    if own is not None:
+        yield from storage.restated(study, tables, own)
+    yield from reserves.restated(study, tables, own)
+
+
 RESTATED: list[Callable[[Study, Any], Iterator[LinearLimits | Supplies]]] = [
     user_constraints,
     shedding,
     overloads,
+    stores_and_reserves,
 ]
 
 

@@ -10,9 +10,11 @@ from pypower.idx_brch import F_BUS, RATE_A, T_BUS
 from pypower.idx_bus import BUS_I
 from pypower.idx_gen import GEN_BUS
 
+from analysis.checks import reserves, storage
 from analysis.checks.condition import Condition, worst
 from analysis.checks.generators import conditions as generator_conditions
 from analysis.checks.schedule import conditions as schedule_conditions
+from analysis.checks.schedule import gap_conditions
 from analysis.checks.tables import COMPLEMENTARITY, FEASIBILITY, STATIONARITY, Limits, Tables
 from analysis.clearing.scarcity import scarcity_totals
 from analysis.clearing.settlement import settlement_table, totals
@@ -28,6 +30,10 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
     yield from _bids(table)
     yield from table.elements.kept(FEASIBILITY * table.mva)
     yield from table.elements.priced(table.price, COMPLEMENTARITY, STATIONARITY)
+    yield from storage.conditions(study, result.tables, STATIONARITY * table.price)
+    yield from reserves.conditions(study, result.tables)
+    if "direction" in result.tables.get("storage", ()) and not study.settings.commit:
+        yield from gap_conditions(result.summary, result.objective, 0.0)
 
     columns = {
         "generators": {name: table.optional("generators", name) for name in ("cost_p", "cost_q")},
@@ -43,7 +49,7 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
     if "settlement" in result.tables:
         settlement = settlement_table(study, result.tables)
         size = float(settlement["total"].abs().max()) + 1
-        money = ["id", "bus", "energy_mwh", "reactive_mvarh", "real", "reactive", "total"]
+        money = list(settlement.drop(columns="party"))
         stored = {**result.summary["settlement"], **result.tables["settlement"][money]}
         yield _same("the settlement", {**totals(settlement), **settlement[money]}, stored, size)
 

@@ -24,6 +24,7 @@ _LIMITS = {
             "mu_ramp_up": ("ramp up", "MW"),
             "mu_ramp_down": ("ramp down", "MW"),
             "mu_pmax": ("PMAX", "MW"),
+            "mu_headroom": ("PMAX with reserve", "MW"),
             "mu_pmin": ("PMIN", "MW"),
             "mu_qmax": ("QMAX", "MVAr"),
             "mu_qmin": ("QMIN", "MVAr"),

@@ -48,11 +48,13 @@ def with_gap(result: Result, choice: Choice, asked: float) -> Result:
         message = f"On the schedule that --commit chose, {result.summary['message']}"
         return replace(result, summary=result.summary | {"status": "failed", "message": message})
     bound = min(choice.bound, result.objective)
+    if choice.bound == math.inf:  # the only schedule, on which a store's direction may leave a gap
+        bound = result.summary.get("bound", bound)
     known: dict[str, Any] = {"bound": None, "gap": None, "commitment": choice.details}
     if math.isfinite(bound):
         known |= {"bound": bound, "gap": relative_gap(result.objective, bound)}
     if within_gap(result.objective, bound, asked):
-        return replace(result, summary=result.summary | known)
+        return replace(result, summary=result.summary | known | {"status": "optimal"})
     note = "The schedule is not proved best. The market on it is cleared exactly"
     if known["gap"] is not None:
         note += (
@@ -62,3 +64,12 @@ def with_gap(result: Result, choice: Choice, asked: float) -> Result:
         note += f", and the search estimates that another could save at most {estimate:.3%}"
     known |= {"status": "feasible", "notes": [f"{note}.", *result.summary["notes"]]}
     return replace(result, summary=result.summary | known)
+
+
+def better_of(first: Result, second: Result, asked: float) -> Result:
+    """Of two searches for one market's schedule."""
+    if not first.solved:
+        return second
+    if second.solved and within_gap(second.objective, first.objective, asked / 10):
+        return second
+    return first

@@ -14,7 +14,7 @@ from cases.study import Study, build_study
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_UNIT_RANGE = ("PMAX", "PMIN")
+_UNIT_RANGE = ("PMAX", "PMAX with reserve", "PMIN")
 
 
 def page(result: Result) -> Page:
@@ -159,6 +159,8 @@ def _settlement(result: Result) -> Section:
     money = ["energy_mwh", "real", "reactive", "total"]
     if result.summary["model"] == "dc":
         money = ["energy_mwh", "total"]
+    if "reserve" in table:
+        money = list(dict.fromkeys(["energy_mwh", "real", *money[1:-1], "reserve", "total"]))
     parties = table.groupby("party", sort=False)[money].sum().reset_index()
     largest = table[table["party"] != "operator"].sort_values("total", key=abs, ascending=False)
     return Section(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from analysis.clearing.directions import needed_holding, one_way
 from analysis.clearing.remedies import with_remedies
 from analysis.clearing.scarcity import scarcity_totals
 from analysis.clearing.settlement import profit_table, settled
@@ -61,6 +62,10 @@ def noting_unused_columns(study: Study) -> Study:
     given = [name for name in units if units[name].fillna(0).any()]
     if study.settings.commit or study.commitment:
         given = [name for name in given if name not in _SWITCHING_COLUMNS]
+    if study.reserves is not None:
+        given = [name for name in given if name != "spin_mw"]
+    elif "spin_price" in given:
+        notes.append("The column spin_price of units is used only by --reserve-market.")
     if "gap" in study.inputs.settings and not study.settings.commit:
         notes.append("--gap applies only with --commit.")
     if unused := [name for name in _COMMITMENT_COLUMNS if name in given]:
@@ -89,7 +94,7 @@ def cleared_by(model: Callable[[Study], Result], study: Study, progress: Progres
     """A model's result, completed: with `--commit`, on the schedule that is chosen first."""
     try:
         if not study.settings.commit or study.commitment:
-            return completed(study, model(study))
+            return completed(study, one_way(study, model, progress))
         from analysis.clearing import committing
 
         choice = committing.choose_schedule(study, progress)
@@ -100,7 +105,12 @@ def cleared_by(model: Callable[[Study], Result], study: Study, progress: Progres
     if choice.on is None:
         return completed(study, committing.without_schedule(study, choice))
     result = cleared_by(model, study.on_schedule(choice.on), progress)
-    return committing.with_gap(result, choice, study.settings.gap)
+    result = committing.with_gap(result, choice, study.settings.gap)
+    if result.status == "optimal" or not needed_holding(result) or study.storage.is_switched:
+        return result
+    # The schedule may have counted on a store that burns power.
+    again = cleared_by(model, study.with_storage(is_switched=True), progress)
+    return committing.better_of(result, again, study.settings.gap)
 
 
 def completed(study: Study, result: Result) -> Result:

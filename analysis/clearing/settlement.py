@@ -1,7 +1,8 @@
 """Who pays and who earns, at the nodal prices.
 
 A load pays lmp_p·P + lmp_q·Q for each hour, and a unit earns the same on its output. The operator
-keeps the difference: the rent of congestion, losses and voltage limits.
+keeps the difference: the rent of congestion, losses and voltage limits. A store trades as both.
+Each reserve requirement pays its price on what it clears, and that goes to the sellers.
 """
 
 from dataclasses import replace
@@ -9,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from analysis.clearing.price_taker import PriceTakers, storage_profits
 from cases.results.result import Result
 from cases.results.tables import hourly
 from cases.study import Study
@@ -21,6 +23,8 @@ def settled(study: Study, result: Result) -> Result:
     """`result` with its `settlement` table and the totals in its summary."""
     table = settlement_table(study, result.tables)
     tables = {**result.tables, "settlement": table}
+    if len(study.storage):
+        tables["storage_profits"] = storage_profits(study, tables)
     return replace(result, summary={**result.summary, "settlement": totals(table)}, tables=tables)
 
 
@@ -28,12 +32,18 @@ def totals(table: pd.DataFrame) -> dict[str, float]:
     def received(party: str, column: str = "total") -> float:
         return float(table[column].to_numpy()[table["party"].to_numpy() == party].sum())
 
+    further = {}
+    if (table["party"] == "storage").any():
+        further["storage_revenue"] = received("storage")
+    if "reserve" in table:
+        further["reserve_payment"] = -received("reserve")
     return {
         "consumer_payment": -received("load"),
         "generator_revenue_real": received("generator", "real"),
         "generator_revenue_reactive": received("generator", "reactive"),
         "dcline_revenue": received("dcline"),
         "operator_surplus": received("operator"),
+        **further,
     }
 
 
@@ -43,7 +53,7 @@ def settlement_table(study: Study, tables: dict[str, pd.DataFrame]) -> pd.DataFr
 
     def column(table: str, name: str) -> np.ndarray:
         if name in ("lmp_q", "load_mvar", "q_mvar") and "lmp_q" not in tables["buses"]:
-            return np.zeros((1, len(generators if table == "generators" else numbers)))
+            return np.zeros((study.periods, len(generators if table == "generators" else numbers)))
         return hourly(study, tables, table, name)
 
     load_mw, dumps, dumped_mw = column("buses", "load_mw"), NONE, np.zeros((study.periods, 0))
@@ -52,23 +62,29 @@ def settlement_table(study: Study, tables: dict[str, pd.DataFrame]) -> pd.DataFr
         dumps = np.flatnonzero((beyond_mw > NEAR_LIMIT_MW).any(axis=0))
         dumped_mw = beyond_mw[:, dumps]
         load_mw = load_mw - study.at_buses(dumps, dumped_mw)
-    p = np.hstack([-load_mw, column("generators", "p_mw"), -dumped_mw])
-    q = np.hstack([-column("buses", "load_mvar"), column("generators", "q_mvar")])
-    q = np.pad(q, ((0, 0), (0, len(dumps))))
-    bus = np.r_[np.arange(len(numbers)), generators.bus, dumps]
-    real, reactive = p * column("buses", "lmp_p")[:, bus], q * column("buses", "lmp_q")[:, bus]
-    amounts = study.step_hours * np.array([part.sum(axis=0) for part in (p, q, real, reactive)])
     lines = generators.dc_lines.rows
-    ids = numbers, generators.rows + 1, np.tile(lines + 1, 2), numbers[dumps]
-    party = np.repeat(["load", "generator", "dcline", "dump"], list(map(len, ids)))
-    shown = (party != "load") | p.any(axis=0) | q.any(axis=0)
+    ids = {"load": numbers, "generator": generators.rows + 1, "dcline": np.tile(lines + 1, 2)}
+    p = [-load_mw, column("generators", "p_mw"), -dumped_mw]
+    q = [-column("buses", "load_mvar"), column("generators", "q_mvar"), 0 * dumped_mw]
+    buses, ids["dump"] = [np.arange(len(numbers)), generators.bus, dumps], numbers[dumps]
+    if len(stores := study.storage):
+        takers, is_own = PriceTakers(study, tables), stores.unit < 0  # else paid as a generator
+        p.append(takers.fed_mw * is_own)
+        q.append(takers.q_mvar * is_own)
+        buses.append(stores.bus)
+        ids["storage"] = stores.numbers
+    mw, mvar, bus = np.hstack(p), np.hstack(q), np.concatenate(buses)
+    real, reactive = mw * column("buses", "lmp_p")[:, bus], mvar * column("buses", "lmp_q")[:, bus]
+    amounts = study.step_hours * np.array([part.sum(axis=0) for part in (mw, mvar, real, reactive)])
+    party = np.repeat(list(ids), list(map(len, ids.values())))
+    shown = (party != "load") | mw.any(axis=0) | mvar.any(axis=0)
     energy, reactive_energy, real, reactive = np.column_stack(
         [amounts[:, shown], -amounts.sum(axis=1)]
     )
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "party": np.append(party[shown], "operator"),
-            "id": np.append(np.concatenate(ids)[shown], 0),
+            "id": np.append(np.concatenate(list(ids.values()))[shown], 0),
             "bus": np.append(numbers[bus][shown], 0),
             "energy_mwh": energy + 0.0,
             "reactive_mvarh": reactive_energy + 0.0,
@@ -77,6 +93,27 @@ def settlement_table(study: Study, tables: dict[str, pd.DataFrame]) -> pd.DataFr
             "total": real + reactive + 0.0,
         }
     )
+    return table if study.reserves is None else _with_reserve(study, tables, table)
+
+
+def _with_reserve(
+    study: Study, tables: dict[str, pd.DataFrame], table: pd.DataFrame
+) -> pd.DataFrame:
+    """A column for reserve, and before the operator a row for each requirement."""
+    assert study.reserves is not None
+
+    def paid(name: str, mw: str = "spin_mw", price: str = "reserve_price") -> np.ndarray:
+        product = hourly(study, tables, name, mw) * hourly(study, tables, name, price)
+        return study.step_hours * product.sum(axis=0)
+
+    buyers = pd.DataFrame({"party": "reserve", "id": study.reserves.area})
+    buyers = buyers.reindex(columns=table.columns, fill_value=0)
+    table = pd.concat([table[:-1], buyers, table[-1:]], ignore_index=True)
+    money, party = np.zeros(len(table)), table["party"]
+    money[party.isin(["generator", "dcline"])] = paid("generators")
+    money[party == "storage"] = paid("storage") if len(study.storage) else 0
+    money[party == "reserve"] = -paid("reserves", "cleared_mw", "price")
+    return table.drop(columns="total").assign(reserve=money + 0.0, total=table["total"] + money)
 
 
 def profit_table(
@@ -93,6 +130,9 @@ def profit_table(
     if is_ac:
         earned += column("q_mvar") * hourly(study, tables, "buses", "lmp_q")[:, generators.bus]
         spent += column("cost_q")
+    if study.reserves is not None:
+        earned += column("spin_mw") * column("reserve_price")
+        spent += column("spin_mw") * study.reserves.price
     revenue, cost = step * earned.sum(axis=0), step * spent.sum(axis=0)
     columns = {
         "bus": study.network.buses.numbers[generators.bus],

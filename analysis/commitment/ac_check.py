@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.clearing.run import clear_study
+from cases.arrays import Floats
 from cases.clock import Clock, keeping_to
 from cases.errors import listing
 from cases.results.result import Progress, Result
@@ -19,10 +20,13 @@ from cases.results.tables import hourly, long_table
 from cases.study import Study
 from cases.study.constraints import Constraints
 from cases.study.costs import Costs
+from cases.study.generators import Generators
 from cases.study.horizon import Horizon
+from cases.study.storage import no_storage
 from dcuc.commitment import Answer, Schedule
 from opf.elements.constraints import UserConstraints
 from opf.elements.ramps import Ramps
+from opf.elements.storage import Stores
 
 
 def ac_check(
@@ -93,21 +97,36 @@ def committed_study(schedule: Schedule, hours: slice) -> Study:
     units = replace(study.units, initial_mw=np.where(stays_on, before_mw, np.nan))
     fixed_mw = study.fixed_mw[hours]
     q_per_p = np.divide(study.fixed_mvar[hours], fixed_mw, 0 * fixed_mw, where=fixed_mw != 0)
+    stored_mw, held = _with_stores_held(schedule, hours, held)
     hourly_bids = {name: getattr(study.bids, name)[hours] for name in _HOURLY_BID_FIELDS}
     return replace(
         study,
         inputs=replace(study.inputs, settings={"model": "ac"}),
         horizon=Horizon(len(on), study.step_hours),
-        fixed_mw=fixed_mw + schedule.moved_mw[hours],
+        fixed_mw=fixed_mw + schedule.moved_mw[hours] + stored_mw,
         fixed_mvar=study.fixed_mvar[hours] + q_per_p * schedule.moved_mw[hours],
         generators=held,
         units=units,
+        storage=no_storage(len(on)),
         constraints=_share_of_constraints(schedule, hours),
         bids=replace(study.bids, **hourly_bids),
     )
 
 
 _HOURLY_BID_FIELDS = ("price", "slope", "max_mw", "share", "taken_mw")
+
+
+def _with_stores_held(
+    schedule: Schedule, hours: slice, generators: Generators
+) -> tuple[Floats | float, Generators]:
+    """What the table's stores take at each bus, and the generators with a net's stores fixed."""
+    study = schedule.market.study
+    if not len(stores := study.storage):
+        return 0.0, generators
+    fed_mw = schedule.market.element(Stores).fed.at(schedule.x)[hours] * (stores.unit < 0)
+    is_store, p_mw = np.isin(np.arange(len(generators)), stores.unit), schedule.p_mw[hours]
+    low, high = (np.where(is_store, p_mw, mw) for mw in (generators.p_min_mw, generators.p_max_mw))
+    return -study.at_buses(stores.bus, fed_mw), replace(generators, p_min_mw=low, p_max_mw=high)
 
 
 def _linked_hours(schedule: Schedule) -> list[slice]:

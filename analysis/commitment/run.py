@@ -24,6 +24,7 @@ from cases.study.commitment import Terms, commitment_terms
 from cases.study.inputs import gather
 from cases.study.schedule import schedule_table
 from dcuc.commitment import Answer, CommitmentMarket, Options, Schedule, solve_models
+from opf.elements.storage import Stores
 from opf.model import Outcome
 from opf.model.tolerances import NEAR_LIMIT_MW
 
@@ -87,14 +88,13 @@ def _stopping_on_ctrl_c(interrupted: threading.Event) -> Iterator[None]:
 def _committed(study: Study, terms: Terms, clock: Clock, progress: Progress) -> Result:
     settings = study.settings
     options = _options(settings, "shiftable_loads" in study.inputs.tables)
-    market = CommitmentMarket(study, terms, settings.segments)
     share = 1 - 0.1 * settings.price_ranges - 0.25 * settings.ac_check
-    plain, *others = solve_models(market, options, clock.share(share), progress)
+    plain, *others = _answers(study, terms, options, clock.share(share), progress)
     asked = answer = [plain, *others][-1]
     if asked.status == "failed":  # the simpler models' work is not lost
         answer = next((one for one in [*others[::-1], plain] if one.schedule), asked)
     try:
-        return _result(market, options, answer, [plain, *others], clock, progress)
+        return _result(study, options, answer, [plain, *others], clock, progress)
     except OutOfTime:
         if answer.schedule is None:
             raise
@@ -103,8 +103,27 @@ def _committed(study: Study, terms: Terms, clock: Clock, progress: Progress) -> 
         ) from None
 
 
+def _answers(
+    study: Study, terms: Terms, options: Options, clock: Clock, progress: Progress
+) -> list[Answer]:
+    """A model whose stores burn power is solved again, with a binary for each one's direction."""
+
+    def solved(study: Study, clock: Clock) -> list[Answer]:
+        market = CommitmentMarket(study, terms, study.settings.segments)
+        return solve_models(market, options, clock, progress)
+
+    if not study.storage.is_lossy.any():
+        return solved(study, clock)
+    answers = solved(study, clock.share(0.6))
+    burns = [(s := one.schedule) and s.market.element(Stores).burns(s.x) for one in answers]
+    if not any(burns):
+        return answers
+    again = solved(study.with_storage(is_switched=True), clock)
+    return [second if burnt else first for first, second, burnt in zip(answers, again, burns)]
+
+
 def _result(
-    market: CommitmentMarket,
+    study: Study,
     options: Options,
     answer: Answer,
     answers: list[Answer],
@@ -112,12 +131,7 @@ def _result(
     progress: Progress,
 ) -> Result:
     """`answer` is the one to report: the last of `answers`, if that has a schedule."""
-    study, settings, (plain, *others), asked = (
-        market.study,
-        market.study.settings,
-        answers,
-        answers[-1],
-    )
+    settings, (plain, *others), asked = study.settings, answers, answers[-1]
     summary: dict[str, Any] = {
         "status": answer.status,
         "model": answer.model,
@@ -149,7 +163,7 @@ def _result(
         ranges = (duals.nonnegative() if answer.model == "nonnegative" else duals).ranges(clock)
         if np.isnan(ranges).any():
             summary["notes"].append("Some price ranges are blank: no time was left for them.")
-    outcome = market.outcome(answer.priced[1].prices.point)
+    outcome = answer.schedule.market.outcome(answer.priced[1].prices.point)
     tables = schedule_tables(answer, outcome, plain, ranges) | compared
     summary |= _totals(answer, outcome)
     summary["notes"] += [*_notes(answer, summary, settings), *outcome.notes]
@@ -227,6 +241,12 @@ def _notes(answer: Answer, summary: dict[str, Any], settings: Settings) -> Itera
         yield (
             f"Reserve holds cheaper units back in hour {listing(hours)}"
             f", at a cost of {summary['reserve_redispatch_cost']:,.2f} that prices leave out."
+        )
+    if answer.priced[0].market.study.storage.is_switched:
+        yield (
+            "A store would charge and discharge at once to burn power, so its direction in each "
+            "hour was chosen with the schedule. The gap covers that choice, and prices take it as "
+            "given."
         )
     if not duals.unique.all():
         see = "lmp_low and lmp_high in buses.csv" if settings.price_ranges else "--price-ranges"

@@ -59,6 +59,11 @@ def equilibrium(
 
 def read_game(inputs: Inputs) -> Game:
     study, discos = read_discos(build_study(inputs))
+    if len(study.storage):
+        raise InputError(
+            f"{study.case.source}: equilibrium takes no controllable store over several periods. "
+            "Fix its output with controllable=False"
+        )
     return Game(study, discos, DcNetwork(study))
 
 

@@ -9,8 +9,15 @@ import pandas as pd
 from analysis.folders import FOLDERS
 from analysis.report.constraints import binding, constraint_prices, constraint_section
 from analysis.report.page import Page, Section, Table
+from analysis.report.reserves import (
+    has_reserve_market,
+    reserve_figures,
+    reserve_section,
+    shortage_sentence,
+)
 from analysis.report.scarcity import scarcity_section, scarcity_sentence
 from analysis.report.schedule import schedule_figures, schedule_section
+from analysis.report.storage import storage_figures, storage_section
 from cases.results.result import Result
 
 
@@ -27,6 +34,13 @@ def page_of(result: Result) -> Page:
         summary = result.summary.get("ac", result.summary)
         page = _with_section(page, lambda: schedule_section(cleared, summary))
         page = replace(page, figures=[*page.figures, *schedule_figures(cleared, summary)])
+    if "storage" in cleared:
+        page = _with_section(page, lambda: storage_section(cleared))
+        page = replace(page, figures=[*page.figures, *storage_figures(cleared)])
+    if has_reserve_market(cleared):
+        page = _with_section(page, lambda: reserve_section(cleared, result.summary["step_hours"]))
+        page = replace(page, figures=[*page.figures, *reserve_figures(cleared)])
+        page = replace(page, finding=shortage_sentence(cleared) + page.finding)
     if isolated_mw := result.summary.get("isolated_load_mw"):
         unserved = (
             f"{isolated_mw:,g} MW of the case's load is on isolated buses, and is not served."

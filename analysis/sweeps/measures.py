@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.sweeps.plan import Plan
+from analysis.sweeps.storage import SCALE, equivalents
 from cases.arrays import Floats
 from cases.results.result import Result, plain
 from cases.results.tables import hourly
@@ -23,7 +24,15 @@ COLUMNS = (
     "operator_surplus",
 )
 # These are there only if some run has them.
-_OPTIONAL = ("gap", "estimated_gap", "make_whole", "shed_mwh", "dumped_mwh", "overload_mvah")
+_OPTIONAL: tuple[str, ...] = (
+    "gap",
+    "estimated_gap",
+    "make_whole",
+    "shed_mwh",
+    "dumped_mwh",
+    "overload_mvah",
+)
+_OPTIONAL += ("storage_profit", "reserve_payment")
 _BY_BUS = (
     "bus",
     "shifted_mwh",
@@ -73,7 +82,11 @@ def record_of(study: Study, result: Result) -> Record:
         "effective_cost_other": other["effective_cost_taking"],
         "peak_lmp_other": other["peak_lmp"],
     }
-    stated = summary | summary.get("commitment", {})
+    stated = summary | summary.get("commitment", {}) | summary["settlement"]
+    if len(study.storage):
+        stated["storage_profit"] = result.storage_profits["profit"].sum()
+    benefit = study.step_hours * bids.benefit(column("bids", "p_mw"))[:, bids.is_shifting].sum()
+    row["system_cost"] = result.objective + benefit
     row |= {name: stated[name] for name in _OPTIONAL if stated.get(name) is not None}
     # The weights are the loads before any shift, so that every LPF averages the prices alike.
     usual = np.maximum(study.fixed_mw + study.at_buses(bids.bus, bids.taken_mw), 0)
@@ -100,6 +113,7 @@ def sweep_tables(plan: Plan, keys: list[str], records: list[Record]) -> dict[str
     runs["run"], runs["chain"] = keys, np.arange(len(runs)) // len(plan.chains[0])
     found = [record.get("row", {}) for record in records]
     names = [*COLUMNS, *(name for name in _OPTIONAL if any(name in row for row in found))]
+    names += ["system_cost"] * (SCALE in axes)
     rows = pd.DataFrame(found, columns=names, dtype=float)
     said = pd.DataFrame(records, columns=["status", "message"])
     table = pd.concat([runs, said, rows], axis=1)
@@ -124,11 +138,14 @@ def sweep_tables(plan: Plan, keys: list[str], records: list[Record]) -> dict[str
     buses["saving"] = _saving(
         buses, ["chain", "bus"], "effective_cost_taking", "effective_cost_shifting"
     )
-    return {
+    tables = {
         "sweep": table[[*axes, "status", *names, "run", "message"]],
         "sweep_buses": buses[list(dict.fromkeys([*axes, *_BY_BUS, "run"]))],
         "sweep_hours": long("hours", _BY_HOUR)[[*axes, *_BY_HOUR, "run"]],
     }
+    if SCALE in axes:
+        tables["storage_equivalent"] = equivalents(table, axes, plan.base.tables["storage"])
+    return tables
 
 
 def _saving(table: pd.DataFrame, group: list[str], before: str, after: str) -> "pd.Series[float]":

@@ -13,8 +13,9 @@ import pandas as pd
 
 from analysis.clearing.run import noting_unused_columns
 from analysis.sweeps.carrying import has_memory, signed_hours, starting_from
+from analysis.sweeps.storage import SCALE, after_midnight, scaled
 from cases.declared import SETTINGS, taken_by
-from cases.declared.values import checked, one_or_many
+from cases.declared.values import checked, number, one_or_many
 from cases.errors import InputError, suggestion
 from cases.formats.case import Case
 from cases.limits import check_runs
@@ -25,7 +26,7 @@ from cases.study.inputs import Inputs
 Run = Mapping[str, Any]
 """`lpf`, and a value on each other axis. A day that follows from another has a `state` too."""
 
-VARIABLE = ("model", "price", "slope", "reactive_cost", "load_scale")
+VARIABLE = ("model", "price", "slope", "reactive_cost", "load_scale", SCALE)
 AXES = ("lpf", *VARIABLE, "bus", "day")
 # Raise this when a correction changes results, so that no run from before it is used again.
 _RESULTS_EDITION = 1
@@ -67,6 +68,11 @@ def make_plan(found: Inputs) -> Plan:
     notes = found.notes + _other_models_settings(found, axes)
     one_run = found.with_settings(**dict.fromkeys(own) | {"lpf": 0.0})
     study = noting_unused_columns(build_study(replace(one_run, notes=notes)))
+    if SCALE in axes and not (len(study.storage) and (study.storage.unit < 0).all()):
+        raise InputError(
+            f"--vary {SCALE}: it scales the storage table, so the study needs one, and no "
+            "controllable store in a pandapower net"
+        )
     shared = study.inputs.with_settings(lpf=None).settings
     bids = _bids(study, found, axes)
     if settings.each_bus:
@@ -92,6 +98,8 @@ def run_inputs(base: Inputs, run: Run) -> Inputs:
     if "bus" in run:
         bids = bids[bids["bus"] == run["bus"]]
     inputs = base.with_tables(shifting_bids=bids.reset_index(drop=True))
+    if SCALE in run:
+        inputs = scaled(inputs, run[SCALE])
     if "day" in run:
         inputs = _one_day(inputs, run["day"])
     if state := run.get("state"):
@@ -125,15 +133,18 @@ def _varied(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
         name = given.lower().replace("-", "_")
         if name not in VARIABLE:
             raise InputError(f'--vary: "{given}" cannot be varied; {suggestion(name, VARIABLE)}')
-        parsed = checked(values, one_or_many(SETTINGS[name][0].check), f"--vary {given}")
+        check = number(0) if name == SCALE else SETTINGS[name][0].check
+        parsed = checked(values, one_or_many(check), f"--vary {given}")
         axes[name] = list(dict.fromkeys(parsed if isinstance(parsed, list) else [parsed]))
+    if SCALE in axes:  # no storage is the baseline, as is LPF 0
+        axes[SCALE] = sorted({0.0, *axes[SCALE]})
     return {name: axes[name] for name in VARIABLE if name in axes}
 
 
 def _other_models_settings(found: Inputs, axes: Mapping[str, list[Any]]) -> tuple[str, ...]:
     """A note of the settings that belong to a model which no run has."""
     models = axes.get("model", [found.typed.model])
-    used = {name for model in models for name in taken_by("sweep", model)}
+    used = {name for model in models for name in taken_by("sweep", model)} | {SCALE}
     given = dict.fromkeys([*found.tables, *found.settings, *axes])
     unused = ", ".join(name for name in given if name not in used)
     return (f"Not used by the {models[0].upper()} market: {unused}.",) if unused else ()
@@ -208,6 +219,8 @@ def _one_day(inputs: Inputs, day: int) -> Inputs:
             table = table.iloc[hours - 1]
         elif name == "units" and day > days[0]:  # that was the state before the first day
             table = table.drop(columns=["initial_mw", "initial_h"], errors="ignore")
+        elif name == "storage" and day > days[0]:
+            table = after_midnight(table)
         tables[name] = table.reset_index(drop=True)
     one = inputs.with_tables(**tables)
     if "schedule" not in tables or day == days[0]:

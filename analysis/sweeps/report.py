@@ -9,6 +9,7 @@ import pandas as pd
 from analysis.report.charts import by_hour
 from analysis.report.page import BLUE, GREEN, GREY, ORANGE, RED, Chart, Page, Section, Table
 from analysis.sweeps.plan import AXES
+from analysis.sweeps.storage_report import storage_finding, storage_section
 from cases.results.result import Result
 
 if TYPE_CHECKING:
@@ -65,6 +66,8 @@ def page(result: Result) -> Page:
         runs[["lpf", *sweep.others, *status, *_SHOWN]].rename(columns=_SHOWN), _FORMATS, 25
     )
     finding = _finding(sweep)
+    if "storage_equivalent" in result.tables:
+        finding = f"{storage_finding(result)} {finding}"
     if count := (runs.filter(["shed_mwh", "dumped_mwh", "overload_mvah"]) > 0).any(axis=1).sum():
         finding = (
             f"{count} of {len(runs)} runs shed load, dump a surplus or overload a branch; see "
@@ -90,6 +93,8 @@ def _finding(sweep: _Sweep) -> str:
 
 
 def _sections(sweep: _Sweep, table: Table) -> Iterator[Section]:
+    if len(sweep.result.tables.get("storage_equivalent", ())):
+        yield storage_section(sweep.result)
     if len(sweep.shifting):
         yield _savings(sweep)
         yield from _by_hour(sweep)

@@ -17,6 +17,7 @@ from analysis.sweeps.batch import solve_all
 from analysis.sweeps.measures import Record, sweep_tables
 from analysis.sweeps.plan import AXES, Plan, Run, make_plan, run_inputs, run_key, study_key
 from analysis.sweeps.runs import NOT_RUN, following
+from analysis.sweeps.storage import AT_MIDNIGHT
 from analysis.sweeps.store import Store
 from cases.clock import command_start
 from cases.declared.values import checked, whole
@@ -42,8 +43,8 @@ def sweep(
     """Clear the market once for each `lpf`, crossed with the other axes.
 
     It takes the tables and settings of `clear`, with `lpf` as a list. `bus`, `price` and `slope`
-    make or change the bids. `vary` maps `model`, `price`, `slope`, `reactive_cost` or `load_scale`
-    to a list of values, and `each_bus` and `each_day` add those axes.
+    make or change the bids. `vary` maps `model`, `price`, `slope`, `reactive_cost`, `load_scale` or
+    `storage_scale` to a list of values, and `each_bus` and `each_day` add those axes.
 
     With `out`, each run is stored there as it ends, and the same call goes on from what is stored.
     `workers` is the size of a local cluster; `scheduler` is a Dask address or `Client`.
@@ -117,8 +118,9 @@ def _to_do(chain: list[Run], shared: str, records: dict[str, Record]) -> list[Ru
 def _on_commitment(plan: Plan, table: pd.DataFrame) -> list[str]:
     notes = []
     if count := (table["status"] == "feasible").sum():
+        what = "schedules" if plan.base.typed.commit else "stores' directions"
         notes.append(
-            f"The schedules of {count} runs are not proved best. A difference between two runs "
+            f"The {what} of {count} runs are not proved best. A difference between two runs "
             "that is smaller than their gaps may come from the search alone."
         )
     if plan.carries_state:
@@ -153,4 +155,6 @@ def _result(plan: Plan, keys: list[str], records: dict[str, Record], resumed: in
         summary |= {"status": status, "message": " ".join(notes)}
     else:
         summary["notes"] = notes + _on_commitment(plan, table)
+        if "day" in table and "storage_profit" in table:
+            summary["notes"].append(AT_MIDNIGHT)
     return Result(summary, tables, plan.inputs)

@@ -40,6 +40,8 @@ class Declaration:
     """The flag that turns a switch off, if not `--no-NAME`. Empty for none."""
     is_spent: bool = False
     """It shapes the tables as they are read, so a stored study has its effect and not the key."""
+    needs: str | None = None
+    """A switch without which it is not used, by the commands that have that switch."""
 
     @property
     def described(self) -> str:

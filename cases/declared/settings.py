@@ -77,7 +77,7 @@ class Settings:
     slope: float | None = _setting(None, number(0), _SWEEP, "X", "Every bid's slope.")
     vary: Mapping[str, Any] = _setting(
         NO_PAIRS, pairs, _SWEEP, "NAME=V1,V2",
-        "Another axis: model, price, slope, reactive_cost or load_scale.")
+        "Another axis: model, price, slope, reactive_cost, load_scale or storage_scale.")
     each_bus: bool = _switch(_SWEEP, "Let one bus bid at a time.", off="")
     each_day: bool = _switch(_SWEEP, "Clear each day of the profile on its own.", off="")
 
@@ -139,6 +139,7 @@ class Settings:
     gap: float = _setting(
         0.001, number(0, 1), ("commit", *CLEARINGS), "FRACTION",
         "Stop committing units this close to the optimum.")
+    reserve_market: bool = _switch(CLEARINGS, "Clear spinning reserve together with energy.")
     switch_shunts: bool = _switch(
         AC_OR_DC, "Let each bus's BS lie anywhere between 0 and the case's value.", model="ac")
     voll: float | None = _setting(

@@ -22,7 +22,13 @@ TABLES = {
             "schedule", "Table: which units are on, by hour; or a result folder.", CLEARINGS
         ),
         Declaration("constraints", "Table: limits on sums of outputs and flows.", ON_A_CASE),
-        Declaration("reserves", "Table: spinning and operating reserve.", ("commit",)),
+        Declaration("storage", "Table: batteries and other stores.", (*CLEARINGS, "commit")),
+        Declaration(
+            "reserves",
+            "Table: reserve requirements.",
+            (*CLEARINGS, "commit"),
+            needs="reserve_market",
+        ),
         Declaration("shiftable_loads", "Table: loads that may be moved.", ("commit",)),
         Declaration("lines", "Table: lines and their limits.", ("feeder",)),
         Declaration("devices", "Table: loads and renewables.", ("feeder",)),

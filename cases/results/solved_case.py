@@ -94,6 +94,8 @@ def solved_case(result: Solved, hour: int) -> dict[str, Any]:
     bus, gen, running = ppc["bus"], ppc["gen"], study.generators.rows
     dead = study.network.buses.index_of_row < 0
     bus[dead, BUS.PD : BUS.QD + 1] = study.case.bus[dead, BUS.PD : BUS.QD + 1]
+    if "storage" in tables:
+        _net_of_stores(study, tables["storage"], bus)
     if is_ac:
         gen[running, GEN.VG] = bus[study.case.bus_rows(gen[running, GEN.GEN_BUS]), BUS.VM]
         _fold_capability(study, tables["generators"], gen)
@@ -137,6 +139,15 @@ def save_solved_case(ppc: dict[str, Any], path: Path) -> None:
         writers[path.suffix]({**ppc, "success": float(ppc["success"])}, path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+
+
+def _net_of_stores(study: Study, table: pd.DataFrame, bus: Floats) -> None:
+    """A case has no stores, so what the table's stores take is load."""
+    table = table[study.storage.unit < 0]
+    rows = study.case.bus_rows(table["bus"].to_numpy())
+    np.add.at(bus[:, BUS.PD], rows, (table["charge_mw"] - table["discharge_mw"]).to_numpy())
+    if "q_mvar" in table:
+        np.subtract.at(bus[:, BUS.QD], rows, table["q_mvar"].to_numpy())
 
 
 def _fold_capability(study: Study, table: pd.DataFrame, gen: Floats) -> None:

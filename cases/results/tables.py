@@ -98,11 +98,14 @@ def bid_table(study: Study, **columns: np.ndarray) -> pd.DataFrame:
 
 
 def hourly(study: Study, tables: dict[str, pd.DataFrame], name: str, column: str) -> Floats:
-    """A column of `buses`, `generators`, `branches` or `bids`, back in the model's order.
+    """A column of `buses`, `generators`, `branches`, `bids`, `storage` or a reserve market's
+    `reserves`, back in the model's order.
 
     `generators` includes the DC-line terminals, as the study's generators do.
     """
     case, network = study.case, study.network
+    if name in ("storage", "reserves"):
+        return _grid(tables, name, column, study.periods, len(getattr(study, name)))
     count, rows = {
         "buses": (len(case.bus), network.buses.rows),
         "generators": (len(case.gen), study.generators.rows),

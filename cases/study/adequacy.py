@@ -18,6 +18,7 @@ def surplus_and_shortage_mw(study: Study) -> tuple[Floats, Floats]:
     shunt_mw = study.network.base_mva * buses.shunt_pu.real
     load_mw = by_island(np.arange(len(buses)), study.fixed_mw + shunt_mw)
     wanted_mw = by_island(bids.bus, np.minimum(bids.max_mw, bids.energy_mwh / study.step_hours))
-    surplus = by_island(generators.bus, generators.p_min_mw) - load_mw - wanted_mw
-    shortage = load_mw - by_island(generators.bus, generators.p_max_mw)
+    stores_mw = by_island(study.storage.bus, study.storage.power_mw[None])
+    surplus = by_island(generators.bus, generators.p_min_mw) - load_mw - wanted_mw - stores_mw
+    shortage = load_mw - by_island(generators.bus, generators.p_max_mw) - stores_mw
     return np.maximum(surplus, 0).sum(axis=1), np.maximum(shortage, 0).sum(axis=1)

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from pypower.idx_bus import BUS_AREA
 
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError, listing
 from cases.formats.sheets import read_sheet
 from cases.study.loading import Study
 from cases.study.references import bus_column
+from cases.study.reserves import SYSTEM, read_requirements
 
 _UNLIMITED_MW = 1e6
 
@@ -59,7 +61,10 @@ def commitment_terms(study: Study) -> tuple[Study, Terms]:
     notes = list(study.notes)
     spinning, operating = _reserves(study, understood, notes)
     shiftable = _shiftable_loads(study, understood, notes)
-    low, high = _finite_limits(study, shiftable.up_mw.sum(axis=1) + spinning + operating)
+    extra_mw = shiftable.up_mw.sum(axis=1) + spinning + operating + study.storage.power_mw.sum()
+    if study.reserves is not None:
+        extra_mw += study.reserves.required_mw.sum(axis=1)
+    low, high = _finite_limits(study, extra_mw)
     committed, was_on = generators.is_committed, units.were_on(generators)
     ramped = units.start_at_minimum(generators)
 
@@ -121,20 +126,25 @@ def commitment_terms(study: Study) -> tuple[Study, Terms]:
 def _reserves(
     study: Study, understood: dict[str, pd.DataFrame], notes: list[str]
 ) -> tuple[Floats, Floats]:
+    """What `commit` keeps in hand. A reserve market states its requirements itself."""
+    if study.reserves is not None:
+        return np.zeros(study.periods), np.zeros(study.periods)
+    if np.nan_to_num(study.units.spin_price).any():
+        notes.append("The column spin_price of units is used only by --reserve-market.")
     if "reserves" not in study.inputs.tables:
         return np.zeros(study.periods), np.zeros(study.periods)
-    source, optional = study.inputs.tables["reserves"], ("hour", "time", "operating_mw")
-    sheet = read_sheet(
-        source, "reserves", required=("spinning_mw",), optional=optional, notes=notes
-    )
-    all_day = len(sheet) == 1 and "time" not in sheet and not study.horizon.hours(sheet).any()
-    order = np.zeros(study.periods, int) if all_day else study.horizon.row_of_each_period(sheet)
-    spinning, operating = sheet.numbers("spinning_mw"), sheet.numbers("operating_mw", 0.0)
-    sheet.require(spinning >= 0, "spinning_mw", "must not be negative")
-    sheet.require(operating >= 0, "operating_mw", "must not be negative")
-    columns = {"spinning_mw": spinning[order], "operating_mw": operating[order]}
+    areas = study.case.bus[study.network.buses.rows, BUS_AREA]
+    given = read_requirements(study.inputs.tables["reserves"], areas, study.horizon, notes)
+    is_whole = given.area == SYSTEM
+    if not is_whole.all() or not np.isnan(given.shortage_price).all():
+        notes.append(
+            "The rows of reserves that name an area, and shortage_price, are used only by "
+            "--reserve-market."
+        )
+    spinning, operating = (mw @ is_whole for mw in (given.spinning_mw, given.operating_mw))
+    columns = {"spinning_mw": spinning, "operating_mw": operating}
     understood["reserves"] = pd.DataFrame({"hour": np.arange(study.periods) + 1, **columns})
-    return spinning[order], operating[order]
+    return spinning, operating
 
 
 def _shiftable_loads(

@@ -75,6 +75,8 @@ class Window:
 
     @staticmethod
     def _has_a_row_per_period(sheet: Sheet) -> bool:
+        if "area" in sheet.schema.known and "area" in sheet:
+            return False
         if "time" in sheet or sheet.schema.others == "numbers":
             return True
         if "time" not in sheet.schema.known:

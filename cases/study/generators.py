@@ -141,25 +141,17 @@ def build_generators(
         startup_cost=p_rows[:, STARTUP],
         shutdown_cost=p_rows[:, SHUTDOWN],
         has_availability=np.zeros(len(every), dtype=bool),
-        is_fixed=np.r_[_fixed(case, rows, periods), np.zeros(len(terminals), dtype=bool)],
+        is_fixed=np.r_[_fixed(case, rows), np.zeros(len(terminals), dtype=bool)],
         dc_lines=dc_lines,
     )
 
 
-def _fixed(case: Case, rows: Ints, periods: int) -> Bools:
-    """Which units are fixed. A store that is not would give energy that it does not have."""
-    element, index = (case.labels(f"gen_{name}", len(case.gen)) for name in ("element", "index"))
-    if element is None or index is None:
+def _fixed(case: Case, rows: Ints) -> Bools:
+    element = case.labels("gen_element", len(case.gen))
+    if element is None:
         return np.zeros(len(rows), dtype=bool)
-    is_store = element[rows] == "storage"
     held = case.gen[rows, GEN.PMIN] == case.gen[rows, GEN.PMAX]
-    if periods > 1 and (is_store & ~held).any():
-        raise InputError(
-            f"{case.source}, storage {listing(index[rows[is_store & ~held]].astype(int))}: a "
-            f"controllable store cannot be cleared over {periods} periods, since the energy that "
-            "it holds is not tracked. Fix its output with controllable=False, or clear one period"
-        )
-    return held & (is_store | (element[rows] == "sgen"))
+    return held & ((element[rows] == "storage") | (element[rows] == "sgen"))
 
 
 def _cost_rows(

@@ -58,6 +58,10 @@ class Inputs:
         is_free = "schedule" not in self.tables and not self.settings.get("commit")
         if self.had_schedule and "schedule" in names and is_free:
             note += ("Every unit runs. To keep commit's schedule, give its result as --schedule.",)
+        for name in (name for name in self.tables if name in names):
+            if (switch := names[name].needs) in names and not self.settings.get(switch):
+                note += (f"Not used without {flag(switch)}: {name}.",)
+                del names[name]
         return replace(
             self,
             tables={name: table for name, table in self.tables.items() if name in names},

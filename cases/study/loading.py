@@ -20,12 +20,15 @@ from cases.study.horizon import Horizon
 from cases.study.inputs import Inputs, gather
 from cases.study.network import Network, build_network
 from cases.study.profile import Profile, read_profile
+from cases.study.reserves import ReserveMarket, read_reserve_market
 from cases.study.schedule import Commitment, read_schedule
+from cases.study.storage import Storage, read_storage
 from cases.study.supply import Units, read_offers, read_units, with_availability, with_offers
 
 # Fields of a case that only describe it, or that the network reads.
 _KNOWN_FIELDS = {"areas", "gentype", "genfuel", "flow_limit", "branch_extra", "fused_buses"}
 _KNOWN_FIELDS |= {"gen_element", "gen_index", "branch_element", "branch_index", "conversion_notes"}
+_KNOWN_FIELDS |= {"gen_storage"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +50,10 @@ class Study:
     units: Units
     bids: Bids
     constraints: Constraints
+    storage: Storage
     notes: tuple[str, ...]
+    reserves: ReserveMarket | None = None
+    """With `--reserve-market`."""
     given_on: Floats | None = None
     """The `schedule` table by (period, generator), with NaN where it says nothing."""
     commitment: Commitment | None = None
@@ -84,6 +90,9 @@ class Study:
         generators = commitment.applied(self.generators, self.units)
         return replace(self, generators=generators, commitment=commitment)
 
+    def with_storage(self, **changes: Any) -> "Study":
+        return replace(self, storage=replace(self.storage, **changes))
+
     def capability_circle(self) -> tuple[Floats, Bools]:
         """By (period, unit): Smax, infinite for none; and whether PMIN leaves only Q = 0."""
         generators = self.generators
@@ -115,6 +124,10 @@ def build_study(inputs: Inputs) -> Study:
     case = read_case(inputs.case)
     notes = [*inputs.notes, *map(str, np.ravel(case.extras.get("conversion_notes", [])))]
     unread = [name for name in case.extras if name not in _KNOWN_FIELDS and "name" not in name]
+    if "reserves" in unread and "reserves" not in inputs.tables:
+        unread.remove("reserves")
+        if not inputs.typed.reserve_market:
+            notes.append("The case's reserves are cleared only with --reserve-market.")
     if unread:
         notes.append(f"Fields of the case that no model uses: {', '.join(unread)}.")
 
@@ -128,8 +141,16 @@ def build_study(inputs: Inputs) -> Study:
     constraints, understood["constraints"] = read_constraints(
         tables.get("constraints"), case, network, generators, notes
     )
+    storage, understood["storage"] = read_storage(
+        tables.get("storage"), case, network.buses, generators, profile.horizon, notes
+    )
 
-    given_on = None
+    given_on = reserves = None
+    if inputs.typed.reserve_market:
+        sellers = generators, units, storage
+        reserves, understood["reserves"] = read_reserve_market(
+            tables.get("reserves"), case, network.buses, sellers, profile.horizon, notes
+        )
     if "schedule" in tables:
         given_on, understood["schedule"] = read_schedule(
             tables["schedule"], case, generators, profile.horizon, notes
@@ -148,6 +169,8 @@ def build_study(inputs: Inputs) -> Study:
         units=units,
         bids=bids,
         constraints=constraints,
+        storage=storage,
+        reserves=reserves,
         notes=tuple(notes),
         given_on=given_on,
     )

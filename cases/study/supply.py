@@ -37,6 +37,7 @@ class Units:
     ramp_up_mw_per_h: Floats
     ramp_down_mw_per_h: Floats
     spin_mw: Floats
+    spin_price: Floats
     quick_start_mw: Floats
     must_run: Bools
     smax_mva: Floats

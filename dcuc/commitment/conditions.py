@@ -135,7 +135,7 @@ class PriceConditions:
             own = slice(*sees.indptr[k : k + 2])
             alike[tuple(duals[sees.indices[own]]), tuple(sees.data[own])].append(k)
         for (terms, weights), members in alike.items():
-            price = np.array(terms)
+            price = np.array(terms, dtype=np.int64)
             if weights != (1,):
                 ends = np.array([program.lower[price], program.upper[price]]) * weights
                 price = program.add_columns(1, ends.min(axis=0).sum(), ends.max(axis=0).sum())

@@ -25,7 +25,9 @@ _CAPACITY, _RESERVE, _LINE, _CONSTRAINT = range(4)
 _CAUSE_OF = {
     "gen": _CAPACITY,
     "dcline": _CAPACITY,
+    "storage": _CAPACITY,
     "reserve": _RESERVE,
+    "area": _RESERVE,
     "branch": _LINE,
     "bus": _LINE,
 }

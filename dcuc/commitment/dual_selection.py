@@ -73,10 +73,10 @@ def select_prices(schedule: Schedule) -> PriceSet:
     still = sparse.csr_array((1, len(lmp)))
     moves = [
         _clean(lp.prices(each).reshape(1, -1)) if each[sets_prices].any() else still
-        for each in duals.directions.T
+        for each in (direction.toarray() for direction in duals.directions.T.tocsr())
     ]
     slopes = sparse.vstack([still[:0], *moves]).T.tocsr()
-    signs = _clean(duals.signs)
+    signs = duals.signs.multiply(abs(duals.signs) >= ZERO_PRICE).tocsr()
     z = _least_negative(lmp, slopes, signs, duals.room)
     prices = lp.judged(found.y + duals.directions @ z)
     return PriceSet(prices, slopes, signs, np.maximum(duals.room - signs @ z, 0))

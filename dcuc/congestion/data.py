@@ -65,13 +65,15 @@ def _participants(active: ActiveSet) -> tuple[Data, pd.DataFrame]:
     bus = np.append(numbers[feeds.indices], 0)[
         np.where(np.diff(feeds.indptr), feeds.indptr[:-1], -1)
     ]
-    kind, ids = (
-        np.concatenate([label[name] for label in labels])[starts] for name in ("item", "id")
+    name, item, ids = (
+        np.concatenate([label[key] for label in labels])[starts] for key in ("limit", "item", "id")
     )
+    # Where one item has several variables, such as a store, each goes by its own name.
+    kind = np.where(np.char.islower(name), name, item).astype(object)
     is_demand = feeds.sum(axis=1) < 0
-    owners = pd.DataFrame(
-        {"kind": kind.astype(object), "id": ids, "bus": bus, "is_demand": is_demand}
-    )
+    owners = pd.DataFrame({"kind": kind, "item": item, "id": ids, "bus": bus})
+    at_bus = owners.groupby(["item", "id"])["bus"].transform("max")
+    owners = owners.assign(bus=np.where(bus == 0, at_bus, bus), is_demand=is_demand)
 
     def hourly(values: np.ndarray) -> np.ndarray:
         return values.reshape(form.periods, -1)
@@ -114,13 +116,13 @@ def _participants(active: ActiveSet) -> tuple[Data, pd.DataFrame]:
 
 def _bounds(active: ActiveSet, participants: pd.DataFrame) -> tuple[Data, pd.DataFrame]:
     form = active.form
-    is_datum = (np.diff(form.by_flow.indptr) == 0) & ~form.rows.is_firm
+    is_datum = (np.diff(form.by_flow.indptr) == 0) & ~(form.rows.is_firm & form.rows.is_equality)
     rows = np.flatnonzero(is_datum & active.is_binding[: len(is_datum)])
     records = form.rows[rows]
     names = form.named(records)
     # A participant's own limit goes by the limit's name, at that participant's bus.
-    known = participants.drop_duplicates(["kind", "id"])
-    whose = dict(zip(zip(known["kind"], known["id"]), zip(known["bus"], known["is_demand"])))
+    known = participants.drop_duplicates(["item", "id"])
+    whose = dict(zip(zip(known["item"], known["id"]), zip(known["bus"], known["is_demand"])))
     found = [whose.get(key) for key in zip(names["item"], names["id"])]
     bus, is_demand = np.array([each or (0, 0) for each in found], dtype=np.int64).reshape(-1, 2).T
     kind = np.where([each is None for each in found], names["item"], names["limit"])

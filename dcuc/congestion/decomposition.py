@@ -20,7 +20,7 @@ from opf.model.tolerances import ZERO_PRICE
 
 CONSTANTS = ("line_limits", "fixed_load", "phase_shifts")
 # The limits of these are causes only. Any other limit is explained too.
-_OWN_LIMITS = ("gen", "bid", "dcline", "bus")
+_OWN_LIMITS = ("gen", "bid", "dcline", "bus", "storage", "area")
 
 
 class Split:
@@ -47,7 +47,7 @@ class Split:
         self.share = np.where(y < 0, -hours, hours) / np.abs(rows.scale[row])
         self.share[self.is_branch] = market.limits.share[self.member[self.is_branch]]
         self.multiplier = self.share * y * active.is_binding[row]
-        known = len(cleared.duals.directions)
+        known = cleared.duals.directions.shape[0]
         reach = np.reshape([cleared.duals.reach(k) if k < known else (0, 0) for k in row], (-1, 2))
         self.low, self.high = self.multiplier + np.sort(self.share * reach.T, axis=0)
         self.unique, self.shown = self.high - self.low < ZERO_PRICE, self.high > ZERO_PRICE

@@ -1,6 +1,6 @@
 """Clear the DC market, prove the answer, and write it as tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from dcuc.market.diagnosis import diagnose
 from dcuc.market.losses import solve_with_losses
 from dcuc.market.lossless import Unfinished, priced_limits, solve_by_angles, solve_by_ptdf
 from dcuc.market.model import DcMarket
-from dcuc.market.prices import price_parts, unique_prices
+from dcuc.market.prices import price_parts, unique_prices, unique_rows
 from dcuc.network import DcNetwork, DcPoint, LinearForm, Ptdf
 from dcuc.solving import NoOptimum, PrimalDual
 from dcuc.solving.duals import OptimalDuals, optimal_duals
@@ -117,7 +117,7 @@ def _proven(market: DcMarket, point: DcPoint) -> Cleared:
     for name, most in TOLERANCE.items():
         if not missed[name] <= most:
             raise NoOptimum(f"the solver's answer misses {name} by {missed[name]:.1e}")
-    outcome = market.outcome(point)
+    outcome = market.outcome(replace(point, unique=unique_rows(optimum, duals, point)))
     buses = outcome.columns["buses"]
     buses.update(price_parts(optimum, found.y, lmp, buses["load_mw"]))
     buses.update(lmp_p=lmp, unique_p=unique_prices(optimum, duals))

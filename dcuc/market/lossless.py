@@ -1,5 +1,6 @@
 """The optimum without losses: by PTDF with lazy limits or, plainly, by angles with all of them."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from opf.model.tolerances import BROKEN_MW
 
 # A dispatch that ignores the network breaks many limits that the worst few would mend.
 _MOST_PER_ROUND = 40
+# For a small network over many hours, the warm start would take far longer than the solve.
+_FEW_PERIODS, _FEW_LIMITS = 48, 200
 
 
 class Unfinished(OutOfTime):
@@ -75,10 +78,11 @@ def _hour_by_hour(form: LinearForm, progress: Progress) -> DcPoint:
 
 def _joined(form: LinearForm, progress: Progress) -> DcPoint:
     """The hours cleared apart are the warm start: a quick guess at what will bind."""
-    apart, guess = _apart(form), None
-    try:
-        start = _hour_by_hour(apart, progress)
-    except NoOptimum:
+    apart, start, guess = _apart(form), None, None
+    if form.periods <= _FEW_PERIODS or len(form.limits) > _FEW_LIMITS:
+        with suppress(NoOptimum):
+            start = _hour_by_hour(apart, progress)
+    if start is None:
         whole = Ptdf(form, range(form.periods))
     else:
         whole = priced_limits(form, start)

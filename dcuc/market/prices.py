@@ -10,7 +10,7 @@ import numpy as np
 
 from cases.arrays import Bools, Floats
 from cases.study.price_reference import reference_weights
-from dcuc.network import Ptdf
+from dcuc.network import DcPoint, Ptdf
 from dcuc.solving.duals import OptimalDuals
 from opf.model.tolerances import ZERO_PRICE
 
@@ -34,9 +34,21 @@ def price_parts(optimum: Ptdf, y: Floats, lmp: Floats, load_mw: Floats) -> dict[
 
 def unique_prices(optimum: Ptdf, duals: OptimalDuals) -> Bools:
     """(period, bus): False where other optimal multipliers give another price."""
-    if not duals.directions.size:
+    if not duals.directions.shape[1]:
         return np.ones(optimum.delivery.shape, dtype=bool)
-    # A price that any direction moves is moved by a random mix of them too; two make sure.
+    return np.maximum(*(np.abs(optimum.prices(change)) for change in _mixes(duals))) < ZERO_PRICE
+
+
+def unique_rows(optimum: Ptdf, duals: OptimalDuals, point: DcPoint) -> Bools:
+    """The same for the multipliers of the model's (period, hourly row), other than on flows."""
+    if not duals.directions.shape[1]:
+        return point.unique
+    places, unique = optimum.form.rows.place, np.ones(len(point.every_y), dtype=bool)
+    unique[places] = np.abs(_mixes(duals)[:, : len(places)]).max(axis=0) < ZERO_PRICE
+    return unique[: point.y.size].reshape(point.y.shape)
+
+
+def _mixes(duals: OptimalDuals) -> Floats:
+    """What any direction moves is moved by a random mix of them too; two make sure."""
     mixes = np.random.default_rng(0).normal(size=(duals.directions.shape[1], 2))
-    moved = [np.abs(optimum.prices(change)) for change in (duals.directions @ mixes).T]
-    return np.maximum(*moved) < ZERO_PRICE
+    return (duals.directions @ mixes).T

@@ -16,41 +16,56 @@ from dcuc.solving.program import NoOptimum, PrimalDual, Program
 from opf.model.terms import NONE
 from opf.model.tolerances import AT_LIMIT_MW, ZERO_FACTOR, ZERO_PRICE
 
+# Beyond this many rows or directions in one block, dense algebra takes longer than the market did.
+_LARGE = 200
+_SHORT_ROW, _SAFE_PIVOT, _WORTH_A_ROUND = 3, 0.1, 0.05
+
 
 @dataclass(frozen=True)
 class OptimalDuals:
-    directions: Floats
+    directions: sparse.csr_array
     """(row, direction), orthonormal; no columns when the multipliers are unique."""
-    signs: Floats
+    signs: sparse.csr_array
     room: Floats
 
     def reach(self, row: int) -> tuple[float, float]:
         """The least and the greatest change that a row's multiplier can take."""
-        slope = self.directions[row]
-        if np.abs(slope).max(initial=0) < ZERO_PRICE:
+        own = slice(*self.directions.indptr[row : row + 2])
+        if np.abs(self.directions.data[own]).max(initial=0) < ZERO_PRICE:
             return 0.0, 0.0
-        highs, signs = Highs(), sparse.csr_array(self.signs)
+        highs, slope, signs = Highs(), self.directions[[row]].toarray()[0], self.signs
         return -greatest(-slope, signs, self.room, highs), greatest(slope, signs, self.room, highs)
 
     def to_corner(self) -> Floats:
         """A change of y to a corner of the set, where as many multipliers as can be are zero."""
-        z, remaining = np.zeros(self.signs.shape[1]), np.eye(self.signs.shape[1])
-        rates, room = self.signs.copy(), self.room.copy()
-        while remaining.shape[1]:
-            rate = rates[:, 0]
-            moving = np.flatnonzero(np.abs(rate) > ZERO_PRICE)
-            if len(moving):
-                first = moving[np.argmin(room[moving] / np.abs(rate[moving]))]
-                step = room[first] / rate[first]
-                z, room = z + step * remaining[:, 0], np.maximum(room - step * rate, 0)
-                # From here on, move only in ways that keep that multiplier at zero.
-                pivot = int(np.argmax(np.abs(rates[first])))
-                mix = rates[first] / rates[first, pivot]
-                rates, remaining = (m - np.outer(m[:, pivot], mix) for m in (rates, remaining))
+        z = np.zeros(self.signs.shape[1])
+        for rows, columns in independent_parts(self.signs):
+            signs, room = self.signs[rows][:, columns], self.room[rows]
+            if len(columns) > _LARGE:  # the least sum of multipliers lies at a corner
+                least = Program.of_limits(-signs.sum(axis=0), -np.inf, np.inf, signs, room)
+                z[columns] = Highs().solve(least).x
             else:
-                pivot = 0
-            rates, remaining = (np.delete(m, pivot, axis=1) for m in (rates, remaining))
+                z[columns] = _nearest_corner(signs.toarray(), room)
         return self.directions @ z
+
+
+def _nearest_corner(rates: Floats, room: Floats) -> Floats:
+    z, remaining = np.zeros(rates.shape[1]), np.eye(rates.shape[1])
+    while remaining.shape[1]:
+        rate = rates[:, 0]
+        moving = np.flatnonzero(np.abs(rate) > ZERO_PRICE)
+        if len(moving):
+            first = moving[np.argmin(room[moving] / np.abs(rate[moving]))]
+            step = room[first] / rate[first]
+            z, room = z + step * remaining[:, 0], np.maximum(room - step * rate, 0)
+            # From here on, move only in ways that keep that multiplier at zero.
+            pivot = int(np.argmax(np.abs(rates[first])))
+            mix = rates[first] / rates[first, pivot]
+            rates, remaining = (m - np.outer(m[:, pivot], mix) for m in (rates, remaining))
+        else:
+            pivot = 0
+        rates, remaining = (np.delete(m, pivot, axis=1) for m in (rates, remaining))
+    return z
 
 
 def greatest(gain: Floats, signs: sparse.csr_array, room: Floats, highs: Highs) -> float:
@@ -70,25 +85,33 @@ def optimal_duals(program: Program, point: PrimalDual, held: Ints = NONE) -> Opt
     rows = program.matrix[met]
     null = _left_null_space(rows[:, np.flatnonzero(~at_lower & ~at_upper)])
     if not null.shape[1]:
-        return OptimalDuals(np.zeros((len(point.y), 0)), np.zeros((0, 0)), np.zeros(0))
+        none = sparse.csr_array((len(point.y), 0))
+        return OptimalDuals(none, none[:0], np.zeros(0))
 
     bounded, limits = at_lower != at_upper, ~program.is_equality[met]
     side = np.where(at_upper, 1.0, -1.0)
-    signs = np.vstack([-null[limits], (side[:, None] * (rows.T @ null))[bounded]])
+    of_bounds = sparse.csr_array((rows.T @ null) * side[:, None])[bounded]
+    signs = _without_rounding(sparse.vstack([-null[limits], of_bounds], format="csr"))
     room = np.r_[point.y[met][limits], (-side * program.reduced_cost(point))[bounded]]
-    signs[np.abs(signs) < ZERO_FACTOR] = 0
-    matters = signs.any(axis=1)
+    matters = np.diff(signs.indptr) > 0
     signs, room = signs[matters], np.maximum(room[matters], 0)
     tight = signs[room < AT_LIMIT_MW]
-    open_directions = _null_space(tight[_always_tight(tight)])
-    directions = np.zeros((len(point.y), open_directions.shape[1]))
-    directions[met] = null @ open_directions
-    return OptimalDuals(directions, signs @ open_directions, room)
+    open_directions = _left_null_space(tight[_always_tight(tight)].T.tocsr())
+    directions = sparse.eye_array(len(point.y), format="csc")[:, met] @ null @ open_directions
+    return OptimalDuals(directions.tocsr(), _without_rounding(signs @ open_directions), room)
+
+
+def _without_rounding(matrix: sparse.csr_array) -> sparse.csr_array:
+    matrix.data[np.abs(matrix.data) < ZERO_FACTOR] = 0
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def independent_parts(matrix: sparse.csr_array) -> list[tuple[Ints, Ints]]:
     """The rows and the columns of each block that shares no entry with the others."""
     rows, columns = matrix.shape
+    if not rows:
+        return []
     starts = np.r_[matrix.indptr, np.full(columns, matrix.nnz)]
     graph = sparse.csr_array((matrix.data, matrix.indices + rows, starts), (rows + columns,) * 2)
     part = connected_components(graph, directed=False)[1]
@@ -97,15 +120,47 @@ def independent_parts(matrix: sparse.csr_array) -> list[tuple[Ints, Ints]]:
     return [(each[each < rows], each[each >= rows] - rows) for each in members if each[0] < rows]
 
 
-def _left_null_space(matrix: sparse.csr_array) -> Floats:
-    found = [np.zeros((matrix.shape[0], 0))]
+def _left_null_space(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Orthonormal, and found block by block."""
+    entries, count = [(NONE, NONE, np.zeros(0))], 0
     for rows, columns in independent_parts(matrix):
         if len(rows) == 1 and len(columns):
             continue
-        null = _null_space(matrix[rows][:, columns].toarray().T)
-        found.append(np.zeros((matrix.shape[0], null.shape[1])))
-        found[-1][rows] = null
-    return np.hstack(found)
+        null = np.ones((1, 1)) if len(rows) == 1 else _of_block(matrix[rows][:, columns])
+        row, column = np.nonzero(null)
+        entries.append((rows[row], count + column, null[row, column]))
+        count += null.shape[1]
+    row, column, value = map(np.concatenate, zip(*entries))
+    return sparse.csr_array((value, (row, column)), (matrix.shape[0], count))
+
+
+def _of_block(block: sparse.csr_array) -> Floats:
+    """Short rows, such as a store's energy or a unit's headroom, are eliminated first."""
+    rows, columns = _pivots(block) if block.shape[0] > _LARGE else (NONE, NONE)
+    if len(rows) < _WORTH_A_ROUND * block.shape[0]:
+        return _null_space(block.toarray().T)
+    rest = np.setdiff1d(np.arange(block.shape[0]), rows)
+    multiples = sparse.csr_array(block[rest][:, columns] / block[rows, columns])
+    reduced = _without_rounding(block[rest] - multiples @ block[rows])
+    null = np.zeros((block.shape[0], (inner := _left_null_space(reduced)).shape[1]))
+    null[rest], null[rows] = inner.toarray(), -(multiples.T @ inner).toarray()
+    return np.linalg.qr(null)[0]
+
+
+def _pivots(block: sparse.csr_array) -> tuple[Ints, Ints]:
+    """Entries of short rows, such that none of those rows has another's column."""
+    sizes, uses = np.diff(block.indptr), np.bincount(block.indices, minlength=block.shape[1])
+    is_pivot, is_touched = np.zeros((2, block.shape[1]), dtype=bool)
+    found = []
+    for row in np.argsort(sizes, kind="stable")[: np.count_nonzero(sizes <= _SHORT_ROW)]:
+        own = slice(block.indptr[row], block.indptr[row + 1])
+        columns, size = block.indices[own], np.abs(block.data[own])
+        fit = columns[~is_touched[columns] & (size >= _SAFE_PIVOT * max(size.max(), 1))]
+        if len(fit) and not is_pivot[columns].any():
+            found.append((row, column := fit[np.argmin(uses[fit])]))
+            is_pivot[column] = is_touched[columns] = True
+    rows, columns = np.array(found, dtype=np.int64).reshape(-1, 2).T
+    return rows, columns
 
 
 def _null_space(matrix: Floats) -> Floats:
@@ -123,14 +178,14 @@ def _null_space(matrix: Floats) -> Floats:
     return np.linalg.qr(null)[0]
 
 
-def _always_tight(cone: Floats) -> Bools:
+def _always_tight(cone: sparse.csr_array) -> Bools:
     """The rows of cone·z ≤ 0 that no z makes negative."""
     rows, columns = cone.shape
     if not rows:
         return np.zeros(0, dtype=bool)
-    cone = cone / np.abs(cone).max(axis=1, keepdims=True)
+    cone = cone / abs(cone).max(axis=1).toarray().reshape(-1, 1)
     gain = np.r_[np.zeros(columns), np.ones(rows)]
     reach = np.r_[np.full(columns, 1e6), np.ones(rows)]
-    matrix = sparse.hstack([sparse.csr_array(cone), sparse.eye_array(rows)])
+    matrix = sparse.hstack([cone, sparse.eye_array(rows)])
     widest = Program.of_limits(-gain, reach * (gain - 1), reach, matrix, np.zeros(rows))
     return Highs().solve(widest).x[columns:] < 0.5

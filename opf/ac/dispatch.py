@@ -28,6 +28,9 @@ class AcDispatch(Dispatch):
         off_factor = self.q[loads] - p[loads] * generators.q_per_p[loads]
         model.equal(market.units("power factor", loads, "MVAr"), off_factor, 0, scale=model.mva)
 
+    def ease_pmax(self, mw: Floats) -> None:
+        self.p.upper = self.p.upper + mw / self.p.scale
+
     def report(self, point: Point, outcome: Outcome) -> None:
         columns = outcome.columns["generators"]
         columns.update(p_mw=self.p.at(point.x), q_mvar=self.q.at(point.x))

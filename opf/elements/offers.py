@@ -5,6 +5,7 @@ linear·x + quadratic·x²/2        lower_mw ≤ x ≤ upper_mw,   P = Σ x
 
 import numpy as np
 
+from cases.arrays import Floats
 from cases.errors import InputError
 from cases.study.segments import offer_segments
 from opf.model import Dispatch, Market, Outcome, Point
@@ -19,11 +20,17 @@ class OfferBlocks(Dispatch):
             study.generators
         )
         self.x = market.model.variables(market.units("P", unit), lower_mw, upper_mw)
-        self.x.kink_mw = kink_mw
+        self.x.kink_mw, self.unit = kink_mw, unit
         curve = np.stack([0 * self.linear, self.linear, self.quadratic / 2], axis=2)
         market.model.curve(self.x, curve)
         super().__init__(study, self.x.sum(unit, len(self.generators)))
         market.network.inject(self.generators.bus, self.p)
+
+    def ease_pmax(self, mw: Floats) -> None:
+        blocks = np.arange(len(self.unit))
+        wide = np.where(self.x.upper > self.x.lower, blocks, -1)
+        last = np.maximum.reduceat(wide, np.flatnonzero(np.isneginf(self.x.kink_mw)), axis=1)
+        self.x.upper = self.x.upper + (blocks == last[:, self.unit]) * mw[:, self.unit]
 
     def report(self, point: Point, outcome: Outcome) -> None:
         generators, p_mw = self.generators, self.p.at(point.x)

@@ -89,6 +89,10 @@ class Dispatch:
         self.initial_mw = study.units.initial_mw
         self.on: Expression = self.free
 
+    def ease_pmax(self, mw: Floats) -> None:
+        """Raise each (period, unit) bound on P, where a row has taken over from it. The two would
+        share one multiplier, which is then not unique."""
+
 
 AnElement = TypeVar("AnElement", bound=Element)
 

@@ -16,6 +16,10 @@ BROKEN_MW = 1e-7
 FAULT_MW = 1e-5
 """A diagnosis names a limit that has to give by more. Less is the solver's remainder."""
 
+TRACE_PU = 5e-6
+"""A store that charges and discharges by less at once does only the greater. Half of what `check`
+allows its energy to be off by."""
+
 ZERO_PRICE = 1e-7
 """A smaller multiplier or reduced cost, in money per MWh, is rounding."""
 

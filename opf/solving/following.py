@@ -121,13 +121,13 @@ class Iterate:
     def _loose(self) -> Bools:
         """The rows whose multipliers only the barrier holds in place.
 
-        Nudge every equality's bound at random. A unique multiplier responds by a finite slope. Any
+        Nudge every row's bound at random. A unique multiplier responds by a finite slope. Any
         other responds hugely, and in proportion to how stiff the binding limits are made.
         """
         stiffness = self._stiffness()
         self._factor(stiffness)
         nudge = np.zeros(self.n + len(self.y))
-        nudge[self.n + self.equalities] = _noise(len(self.equalities))
+        nudge[self.n + np.r_[self.equalities, self.limits]] = _noise(len(self.y))
         response = self.kkt.solve(nudge)
         huge = np.abs(response[self.n :]) > _HUGE * self.level
         if not huge.any():

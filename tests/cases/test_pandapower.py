@@ -128,11 +128,31 @@ def test_a_profile_scales_loads_motors_and_wards_and_leaves_a_fixed_store(net, s
     assert net.res_bus.p_mw.sum() == pytest.approx(0, abs=1e-6)
 
 
-def test_a_controllable_store_is_cleared_for_one_period_only(net):
+def test_in_a_single_period_a_stores_energy_is_no_limit(net):
     pp.create_storage(net, 7, 0, 1, index=4, controllable=True, min_p_mw=-2, max_p_mw=2)
-    assert "Storage 4: the energy that it holds does not" in confirmed(net).summary["notes"][0]
-    with pytest.raises(InputError, match=r"storage 4: a controllable store .* over 24 periods"):
-        clear(net, profile=pd.DataFrame({"scale": np.ones(24)}))
+    assert "Storage 4: in a single period" in " ".join(confirmed(net).summary["notes"])
+
+
+@pytest.mark.parametrize(("soc_percent", "moved_mwh"), [(25, 2.0), (np.nan, 2.5), (100, 0.0)])
+def test_over_several_periods_a_store_keeps_to_its_energy(soc_percent, moved_mwh, tmp_path):
+    net = pp.create_empty_network()
+    a, b = pp.create_buses(net, 2, 110, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_line_from_parameters(net, a, b, 1, 0, 0.1, 0, 1)
+    grid = pp.create_ext_grid(net, a, min_p_mw=0, max_p_mw=40)
+    pp.create_poly_cost(net, grid, "ext_grid", 10, cp2_eur_per_mw2=1)
+    pp.create_load(net, b, 20)
+    limits = {"min_p_mw": -2.5, "max_p_mw": 2.6, "min_q_mvar": 0, "max_q_mvar": 0}
+    energy = {"soc_percent": soc_percent, "min_e_mwh": 0.4, "controllable": True}
+    pp.create_storage(net, b, 0, 8 / 3 if soc_percent == 25 else 4, **energy, **limits)
+    profile = pd.DataFrame({"scale": [0.5, 1.5]})
+    confirmed(net, profile=profile, out=tmp_path / "out")
+    assert net.res_storage.p_mw[0] == pytest.approx(-moved_mwh, abs=1e-5)
+    for result in (load_result(tmp_path / "out"), commit(net, profile=profile, ac_check=True)):
+        assert result.storage["discharge_mw"].tolist() == pytest.approx([0, moved_mwh], abs=1e-5)
+        assert check(result), str(check(result))
+    net.storage["soc_percent"] = 120
+    with pytest.raises(InputError, match="storage 0: soc_percent must lie between"):
+        clear(net, profile=profile)
 
 
 def test_a_fixed_sgen_is_held_within_its_limits_and_its_curve(net):

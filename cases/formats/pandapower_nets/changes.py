@@ -17,6 +17,8 @@ def first_change(before: Case, now: Case) -> str | None:
     if before.base_mva != now.base_mva:
         return "sn_mva differs"
     old, new = _stated(before), _stated(now)
+    if not old["stores"].size:  # an earlier release did not keep their energies
+        del new["stores"]
     for part in new:
         if old[part].shape != new[part].shape or _names(before, part) != _names(now, part):
             return f"its {part} are not the same"
@@ -36,6 +38,7 @@ def _stated(case: Case) -> dict[str, Floats]:
     return {
         "branches": np.hstack([case.branch, extra]) if len(extra) == len(case.branch) else extra,
         "generators": np.delete(case.gen, [GEN.PG, GEN.QG, GEN.VG, GEN.MBASE], axis=1),
+        "stores": np.nan_to_num(np.reshape(case.extras.get("gen_storage", []), (-1, 3)), nan=-1),
         "buses": bus,
         "DC lines": np.delete(case.dcline, DCLINE["PF"], axis=1),
         "costs": np.zeros((0, 0)) if case.gencost is None else case.gencost,

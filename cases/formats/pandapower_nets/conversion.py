@@ -79,7 +79,17 @@ def case_from_model(net: Any, model: Internal, source: str) -> Case:
         mpc[f"{name}_element"] = table["element"].tolist()
         mpc[f"{name}_index"] = table[["index"]].to_numpy(float)
     optional: dict[str, Any] = {"fused_buses": fused, "conversion_notes": notes}
+    optional["gen_storage"] = _energies(net, units)
     return case_from_mpc(mpc | {k: v for k, v in optional.items() if len(v)}, source)
+
+
+def _energies(net: Any, units: pd.DataFrame) -> Floats:
+    """Three columns of `storage` for each unit, if any is a controllable store."""
+    is_store = ((units["element"] == "storage") & ~units["fixed"]).to_numpy()
+    stated = net.storage.reindex(columns=["min_e_mwh", "max_e_mwh", "soc_percent"])
+    energies = np.zeros((len(units), 3))
+    energies[is_store] = stated.loc[units["index"][is_store]].to_numpy(float)
+    return energies if is_store.any() else energies[:0]
 
 
 def _dc_lines(net: Any, number_of_bus: Ints, source: str) -> Floats:
@@ -140,8 +150,6 @@ def _left_out(net: Any, units: pd.DataFrame) -> list[str]:
         note(name, follows, "its Q limits are its capability curve's at p_mw, as in runopp")
     scaled = ~is_controllable(net, "gen") & (net.gen["scaling"] != 1)
     note("gen", scaled, "held at p_mw without its scaling, as in runopp")
-    stores = is_controllable(net, "storage")
-    note("storage", stores, "the energy that it holds does not limit it, as in runopp")
     idle = net.dcline["p_mw"] == 0
     note("dcline", idle, "p_mw is 0, so it runs from from_bus; runopp runs it from to_bus")
     lossy = (net.dcline["loss_percent"] != 0) | (net.dcline["loss_mw"] * (net.sn_mva - 1) != 0)
