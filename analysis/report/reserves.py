@@ -56,7 +56,7 @@ def reserve_section(tables: dict[str, pd.DataFrame], step_hours: float) -> Secti
             own = hours[hours["area"] == area].set_index("hour")
             by_hour(cleared, own["cleared_mw"], color=f"C{k}", label=area)
             by_hour(cleared, own["required_mw"], color=f"C{k}", linestyle=":")
-            by_hour(prices, own["price"], color=f"C{k}")
+            by_hour(prices, own["price"].round(4), color=f"C{k}")  # an interior point's 0 is 1e-10
         cleared.set(title="Reserve cleared", ylabel="MW", ylim=(0, 1.1 * cleared.get_ylim()[1]))
         prices.set(title="Reserve price", ylabel="per MW and hour")
         figure.legend(loc="outside upper right", ncols=_MOST_LINES)

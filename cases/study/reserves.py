@@ -68,6 +68,8 @@ def read_requirements(
     sheet = read_sheet(
         source, "reserves", required=("spinning_mw",), optional=optional, notes=notes
     )
+    if not len(sheet):
+        raise sheet.error(None, "spinning_mw", "the table has no rows; give a requirement")
     area, layout = _layout(sheet, areas, horizon)
     spinning, operating = sheet.numbers("spinning_mw"), sheet.numbers("operating_mw", 0.0)
     price = sheet.numbers("shortage_price", np.nan)

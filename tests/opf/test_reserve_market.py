@@ -171,6 +171,7 @@ def test_areas_by_hour_follow_the_days_and_are_noted_by_commit():
         (market([5, 6], area=[1, 1]), "is listed twice"),
         (market([5], shortage_price=[0]), "must be positive"),
         (market([-5]), "must not be negative"),
+        (market([], area=[]), "the table has no rows"),
     ],
 )
 def test_bad_requirements_are_refused(tables, message):
