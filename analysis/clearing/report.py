@@ -7,7 +7,10 @@ import pandas as pd
 
 from analysis.clearing.binding_limits import binding_limits, bus_label, hour_ranges
 from analysis.report.charts import band_by_hour, bus_hour_map, by_hour
+from analysis.report.days import calendar, is_many_days, prices_over_days
+from analysis.report.dispatch import dispatch_section
 from analysis.report.page import BLUE, GREY, ORANGE, Chart, Page, Section, Table
+from cases.formats.case_files import read_case
 from cases.results.result import Result
 from cases.study import Study, build_study
 
@@ -58,9 +61,14 @@ def _finding(result: Result) -> str:
 
 
 def _sections(result: Result) -> Iterator[Section]:
-    if result.summary["periods"] > 1:
-        yield _demand(result, build_study(result.inputs))
+    periods, step = result.summary["periods"], result.summary["step_hours"]
+    if is_many_days(periods, step):
+        yield prices_over_days(result.buses, step)
+    elif periods > 1:
         yield _prices(result)
+    yield dispatch_section(read_case(result.inputs.case), result.tables, step)
+    if periods > 1 and (len(result.bids) or is_many_days(periods, step)):
+        yield _demand(result, build_study(result.inputs))
     caption = "Real-power price by bus and hour, in the case's order."
     dearest = result.buses.nlargest(5, "lmp_p")
     columns = [
@@ -78,7 +86,7 @@ def _sections(result: Result) -> Iterator[Section]:
         "Where power is dear",
         "The table splits the five highest prices into their parts.",
         [
-            bus_hour_map(result.buses, "lmp_p", "price per MWh", caption),
+            *bus_hour_map(result.buses, "lmp_p", "price per MWh", caption),
             Table(dearest[[name for name in columns if name in dearest]]),
         ],
     )
@@ -94,11 +102,6 @@ def _demand(result: Result, study: Study) -> Section:
     local = at_bids.groupby("hour")["load_mw"].sum()
 
     def draw(figure: "Figure") -> None:
-        if not len(bids):
-            axes = figure.subplots()
-            by_hour(axes, cleared)
-            axes.set(title="Whole system", ylabel="MW")
-            return
         numbers = at_bids["bus"].unique()
         place = f"Bus {numbers[0]}" if len(numbers) == 1 else f"The {len(numbers)} bidding buses"
         for axes, title, load in zip(
@@ -112,7 +115,12 @@ def _demand(result: Result, study: Study) -> Section:
     text = f"Demand peaks at {cleared.max():,.1f} MW in hour {cleared.idxmax()}."
     if len(bids):
         text += f" Without the bids it would peak at {taking.max():,.1f} MW."
-    return Section("Demand", text, [Chart(draw, "Demand by hour.")])
+    if is_many_days(study.periods, study.step_hours):
+        caption = "Demand as cleared, by day and time of day."
+        return Section(
+            "Demand", text, [calendar(cleared, study.step_hours, "MW", caption, "demand")]
+        )
+    return Section("Demand", text, [Chart(draw, "What the bids do to demand.")])
 
 
 def _prices(result: Result) -> Section:
@@ -136,7 +144,7 @@ def _prices(result: Result) -> Section:
     caption = f"Prices by hour. Bus {focus} has the highest peak" + " of the bidding buses" * bool(
         len(result.bids)
     )
-    return Section("Prices by hour", "", [Chart(draw, caption + ".")])
+    return Section("Prices by hour", "", [Chart(draw, caption + ".", name="prices")])
 
 
 def _limits(result: Result) -> Section:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from analysis.cli import check, example, solving
-from analysis.cli.options import with_declared_flags
+from analysis.cli.options import GroupedCommand, with_declared_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -16,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in solving.COMMANDS:
-    app.command()(with_declared_flags(_command))
+    app.command(cls=GroupedCommand)(with_declared_flags(_command))
 app.command("check")(check.command)
 app.command("example")(example.command)
 

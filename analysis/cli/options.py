@@ -7,6 +7,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, get_args, get_origin
 
 import typer
+from typer.core import TyperCommand
 
 from cases.declared import Declaration, flag, taken_by
 
@@ -23,6 +24,32 @@ Out = Annotated[
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")]
+
+
+_HEADINGS = (
+    "The run",
+    "This command",
+    "The market",
+    "In AC",
+    "In DC",
+    "Load and periods",
+    "Tables",
+)
+
+
+class GroupedCommand(TyperCommand):
+    """Lists its flags under headings, in plain text: Rich's panels would slow `--help` down."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Study", *_HEADINGS)}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                usual = "Study" if parameter.param_type_name == "argument" else _HEADINGS[0]
+                groups[getattr(parameter, "rich_help_panel", None) or usual].append(record)
+        for heading, records in groups.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
 
 
 def with_declared_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -44,7 +71,11 @@ def _option(declared: Declaration) -> Any:
     kind, names = _parsed_as(declared.type), flag(declared.name)
     if kind is bool and declared.off != "":
         names += "/" + (declared.off or flag(f"no_{declared.name}"))
-    option = typer.Option(names, metavar=declared.metavar, help=declared.described)
+    help = declared.described.removeprefix("Table: ")
+    help = help[0].upper() + help[1:]
+    option = typer.Option(
+        names, metavar=declared.metavar, help=help, rich_help_panel=declared.heading
+    )
     return Annotated[kind | None, option]
 
 

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from analysis.report.charts import band_by_hour, bus_hour_map, by_hour, hour_axis
+from analysis.report.days import is_many_days, prices_over_days
+from analysis.report.dispatch import dispatch_section
 from analysis.report.page import BLUE, GREEN, GREY, ORANGE, RED, Chart, Page, Section, Table
 from cases.errors import listing
+from cases.formats.case_files import read_case
 from cases.results.result import Result
 
 if TYPE_CHECKING:
@@ -70,12 +73,18 @@ def _sections(result: Result) -> Iterator[Section]:
     if "penalties" in result.tables:
         text = "The rest of this report describes the last of these."
         yield Section("By penalty", text, [_comparison(result.penalties, "shift_penalty")])
+    periods, step = result.summary["periods"], result.summary["step_hours"]
+    yield dispatch_section(read_case(result.inputs.case), result.tables, step)
     yield _commitment(result)
     in_service = result.generators["gen"].isin(result.profits["gen"])
-    if result.generators["available_mw"][in_service].notna().any():
+    if periods > 1 and result.generators["available_mw"][in_service].notna().any():
         yield _wind(result)
-    yield _load(result)
-    yield _prices(result)
+    if (result.shifts["shift_mw"].abs() > 1e-6).any():
+        yield _load(result)
+    if is_many_days(periods, step):
+        yield prices_over_days(result.buses, step)
+    elif periods > 1:
+        yield _prices(result)
     yield _limits(result)
     running = result.profits[result.profits["cost"].ne(0) | result.profits["energy_mwh"].ne(0)]
     text = "Prices do not cover start-up or minimum-output costs. A make-whole payment is a unit's "
@@ -110,7 +119,7 @@ def _commitment(result: Result) -> Section:
 
     height = float(np.clip(1.3 + 0.12 * len(output), 1.8, 7))
     charts = [Chart(draw, "Output of each unit that runs. White is off.", height)] * bool(
-        len(output)
+        len(output) and len(output.columns) > 1
     )
     text = f"Units that run: {len(output)} of {len(on)}. Starts: {result.profits['starts'].sum()}."
     return Section("Commitment", text, charts)
@@ -145,22 +154,19 @@ def _load(result: Result) -> Section:
     shifts = shifts[shifts["shift_mw"].abs() > 1e-6]
 
     def draw(figure: "Figure") -> None:
-        axes = figure.subplots(1, 1 + bool(len(shifts)), squeeze=False)[0]
-        by_hour(axes[0], after, color=BLUE, label="after")
-        axes[0].set(ylabel="MW", title="Total load")
-        if len(shifts):
-            by_hour(axes[0], after - moved, color=GREY, linestyle=":", label="before")
-            axes[0].legend()
-            for side, colour in ((shifts["shift_mw"] > 0, ORANGE), (shifts["shift_mw"] < 0, BLUE)):
-                total = shifts[side].groupby("hour")["shift_mw"].sum()
-                axes[1].bar(total.index, total, color=colour)
-            axes[1].set(ylabel="MW", title="Moved in and out")
-            hour_axis(axes[1], after.index.to_numpy())
+        load, moves = figure.subplots(1, 2)
+        by_hour(load, after, color=BLUE, label="after")
+        by_hour(load, after - moved, color=GREY, linestyle=":", label="before")
+        load.set(ylabel="MW", title="Total load")
+        load.legend()
+        for side, colour in ((shifts["shift_mw"] > 0, ORANGE), (shifts["shift_mw"] < 0, BLUE)):
+            total = shifts[side].groupby("hour")["shift_mw"].sum()
+            moves.bar(total.index, total, color=colour)
+        moves.set(ylabel="MW", title="Moved in and out")
+        hour_axis(moves, after.index.to_numpy())
 
-    largest = shifts.sort_values("shift_mw", key=abs, ascending=False)
-    tables = [Table(largest, most=10)] * bool(len(shifts))
-    caption = "Load before and after shifting." if len(shifts) else "No load is moved."
-    return Section("Load", "", [Chart(draw, caption), *tables])
+    largest = Table(shifts.sort_values("shift_mw", key=abs, ascending=False), most=10)
+    return Section("Load", "", [Chart(draw, "Load before and after shifting."), largest])
 
 
 def _prices(result: Result) -> Section:
@@ -183,7 +189,7 @@ def _prices(result: Result) -> Section:
     blocks: list[Chart | Table] = [
         Chart(draw, "Prices, from the LP with commitment and loads fixed.")
     ]
-    blocks.append(bus_hour_map(buses, "lmp_p", "per MWh", "The price at each bus."))
+    blocks += bus_hour_map(buses, "lmp_p", "per MWh", "The price at each bus.")
     shown = [name for name in ("lmp_before", "lmp_p", "lmp_low", "lmp_high") if name in buses]
     negative = buses[(buses[list(titles)] < _NEGATIVE).any(axis=1)]
     blocks += [Table(negative.sort_values(shown[0])[["hour", "bus", *shown]])] * bool(len(negative))
@@ -217,7 +223,7 @@ def _ac(result: Result) -> Section:
     blocks: list[Chart | Table] = []
     if result.ac_buses["difference"].notna().any():
         caption = "AC price less DC price. Hours with no AC solution are blank."
-        blocks.append(bus_hour_map(result.ac_buses, "difference", "per MWh", caption, centred=True))
+        blocks += bus_hour_map(result.ac_buses, "difference", "per MWh", caption, centred=True)
     blocks.append(Table(result.ac_hours, most=24))
     if "ac_diagnosis" in result.tables:
         blocks.append(Table(result.ac_diagnosis))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from analysis.comparison.run import PRICE_PARTS
 from analysis.report.charts import bus_hour_map, by_hour
+from analysis.report.days import calendar, is_many_days
 from analysis.report.page import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Chart, Page, Section, Table
 from cases.results.result import Result
 
@@ -80,12 +81,17 @@ def _sections(result: Result) -> Iterator[Section]:
         [Table(_largest(prices), most=10), _scatter(prices)],
     )
     caption = "Red where the DC price is too low, blue where it is too high."
-    blocks = [bus_hour_map(prices, "difference", "AC less DC, per MWh", caption, centred=True)]
-    if result.summary["periods"] > 1:
+    blocks = bus_hour_map(prices, "difference", "AC less DC, per MWh", caption, centred=True)
+    periods, step = result.summary["periods"], result.summary["step_hours"]
+    if is_many_days(periods, step):
+        size = prices["difference"].abs().groupby(prices["hour"]).mean()
+        caption = "The mean size of the error over the buses, by day and time of day."
+        blocks.append(calendar(size, step, "per MWh", caption, "calendar"))
+    elif periods > 1:
         blocks.append(_by_hour(prices))
-    yield Section("Where and when", "", blocks)
+    if blocks:
+        yield Section("Where and when", "", blocks)
     yield _lines(result.congested_lines)
-    step = result.summary["step_hours"]
     tables = [Table(_energy(result.dispatch, ["gen", "bus"], step), most=10)]
     if len(result.cleared_bids):
         tables.append(Table(_energy(result.cleared_bids, ["bid", "bus", "kind"], step), most=10))
@@ -124,7 +130,12 @@ def _scatter(prices: pd.DataFrame) -> Chart:
         right.grid(False, axis="y")
         right.set(xlabel="per MWh", title="Mean size of each part of the error")
 
-    return Chart(draw, "A point on the grey line is a price that the DC model gets right.", 3.8)
+    return Chart(
+        draw,
+        "A point on the grey line is a price that the DC model gets right.",
+        3.8,
+        "ac_against_dc",
+    )
 
 
 def _by_hour(prices: pd.DataFrame) -> Chart:
@@ -139,7 +150,9 @@ def _by_hour(prices: pd.DataFrame) -> Chart:
         axes.set_ylabel("per MWh")
         figure.legend(loc="outside upper center", ncols=5)
 
-    return Chart(draw, "The mean size of the error over the buses, and of its parts.", 2.8)
+    return Chart(
+        draw, "The mean size of the error over the buses, and of its parts.", 2.8, "error_by_hour"
+    )
 
 
 def _lines(lines: pd.DataFrame) -> Section:

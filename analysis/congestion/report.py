@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _TITLE = "What causes the congestion"
 _COLOURS = dict(zip(PARTS, (GREY, BLUE, GREEN, ORANGE, PURPLE)))
-_LINES_IN_FULL = 6
+_LINES_IN_FULL, _MOST_BARS = 6, 100
 
 
 def page(result: Result) -> Page:
@@ -195,6 +195,12 @@ def _in_full(title: str, own: pd.DataFrame, contributions: pd.DataFrame) -> Sect
 def _stack(rows: pd.DataFrame, along: str) -> Chart:
     # A constraint's weights may be tonnes, or anything else, for each MWh.
     unit = "shadow price" if "name" in rows else "per MWh"
+    caption = "The five parts add up to the multiplier."
+    if len(rows) > _MOST_BARS:
+        ranked = rows.sort_values("multiplier", ascending=False, kind="stable")
+        share = np.arange(len(rows)) * 20 // len(rows) * 5 + 2.5
+        along, caption = "% of the congested hours, dearest first", f"{caption} Each bar is a mean."
+        rows = ranked[[*PARTS, "multiplier"]].groupby(share).mean().reset_index(names=along)
 
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
@@ -224,4 +230,4 @@ def _stack(rows: pd.DataFrame, along: str) -> Chart:
             axes.set_xticks(x)
         figure.legend(loc="outside upper center", ncols=6)
 
-    return Chart(draw, "The five parts add up to the multiplier.", 2.2 if len(rows) == 1 else 3.0)
+    return Chart(draw, caption, 2.2 if len(rows) == 1 else 3.0)

@@ -145,7 +145,7 @@ def _prices(result: Result) -> Section:
     caption = "The price at each Disco's buses, weighted by its load." + _first_of(len(groups))
     blocks: list[Chart | Table] = [
         Chart(draw, caption, 0.5 + 2.5 * _rows(len(groups))),
-        bus_hour_map(result.buses, "lmp_p", "price per MWh", "Price by bus and hour."),
+        *bus_hour_map(result.buses, "lmp_p", "price per MWh", "Price by bus and hour."),
     ]
     limits = binding_limits(result)
     limits = limits[~limits["limit"].isin(["PMAX", "PMIN"])]

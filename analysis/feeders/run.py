@@ -9,6 +9,7 @@ from typing import Any
 
 from analysis.feeders.schemes import compare_schemes
 from analysis.running import Out, documented, run
+from cases.clock import command_start
 from cases.results.result import Progress, Result, no_progress
 from cases.study.feeder.reading import read_feeder
 from cases.study.inputs import Inputs, gather
@@ -34,11 +35,13 @@ def feeder(
     """
 
     def solve() -> Result:
+        started = command_start()
         nothing = Inputs(Path(network or "feeder").stem, None, {}, {})
         inputs = gather(nothing if study is None else study, **tables_and_settings)
         if network is not None:
             inputs = replace(inputs, case=Path(network))
-        deadline = time.monotonic() + (inputs.typed.time_limit or math.inf)
+        spent_s = time.perf_counter() - started
+        deadline = time.monotonic() + (inputs.typed.time_limit or math.inf) - spent_s
         return compare_schemes(read_feeder(inputs), deadline, progress or no_progress)
 
     return run("feeder", solve, out, report)

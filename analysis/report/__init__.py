@@ -8,6 +8,7 @@ import pandas as pd
 
 from analysis.folders import FOLDERS
 from analysis.report.constraints import binding, constraint_prices, constraint_section
+from analysis.report.network_map import NetworkMap
 from analysis.report.page import Page, Section, Table
 from analysis.report.reserves import (
     has_reserve_market,
@@ -18,7 +19,10 @@ from analysis.report.reserves import (
 from analysis.report.scarcity import scarcity_section, scarcity_sentence
 from analysis.report.schedule import schedule_figures, schedule_section
 from analysis.report.storage import storage_figures, storage_section
+from cases.formats.case_files import read_case
 from cases.results.result import Result
+
+_MAPPED = ("clear", "compare", "explain", "commit")
 
 
 def page_of(result: Result) -> Page:
@@ -27,6 +31,8 @@ def page_of(result: Result) -> Page:
     folder = FOLDERS[result.summary["command"]]
     page: Page = import_module(f"analysis.{folder}.report").page(result)
     cleared = _one_market(result)
+    if result.summary["command"] in _MAPPED:
+        page = _with_section(page, lambda: _map(result, cleared).section(), first=True)
     if scarce := scarcity_sentence(cleared, result.summary.get("step_hours", 1.0)):
         page = _with_section(page, lambda: scarcity_section(cleared), first=True)
         page = replace(page, finding=f"{scarce} {page.finding}")
@@ -49,6 +55,15 @@ def page_of(result: Result) -> Page:
     if len(constraints := constraint_prices(result)):
         page = _with_constraints(page, constraints, result.summary["step_hours"])
     return page
+
+
+def _map(result: Result, cleared: dict[str, pd.DataFrame]) -> NetworkMap:
+    buses, layer = cleared["buses"], "lmp_p"
+    if result.summary["command"] == "compare":
+        differences = {name: result.prices[name].to_numpy() for name in ("difference", "lmp_dc")}
+        buses, layer = buses.assign(**differences), "difference"
+    case, locations = read_case(result.inputs.case), result.inputs.tables.get("locations")
+    return NetworkMap(case, locations, buses, cleared["branches"], layer)
 
 
 def _with_constraints(page: Page, constraints: pd.DataFrame, step_hours: float) -> Page:

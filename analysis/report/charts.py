@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_MOST_ROWS, _MOST_COLUMNS = 150, 744
+
 
 def by_hour(axes: "Axes", values: "pd.Series[float]", **style: Any) -> None:
     """Draw values indexed by hour as steps, since each holds for its whole period."""
@@ -34,17 +36,18 @@ def hour_axis(axes: "Axes", hours: np.ndarray) -> None:
 
 def bus_hour_map(
     table: pd.DataFrame, column: str, label: str, caption: str, centred: bool = False
-) -> Chart:
-    """A map of `column` from a table with `hour` and `bus`; `centred` puts zero at white."""
+) -> list[Chart]:
+    """`column` by bus and hour; `centred` puts zero at white. There is none of a single hour, or
+    of more buses or hours than can be told apart."""
     buses = table["bus"].unique()
+    if len(buses) > _MOST_ROWS or not 1 < len(table) // len(buses) <= _MOST_COLUMNS:
+        return []
     grid = table.pivot(index="bus", columns="hour", values=column).loc[buses]
 
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
         values = grid.to_numpy(dtype=float)
-        # A few extreme buses of a large case would otherwise wash out all the others.
-        tail = 0.5 if len(buses) > 200 else 0
-        low, high = np.nanpercentile(values, [tail, 100 - tail])
+        low, high = np.nanmin(values), np.nanmax(values)
         if centred:
             high = max(-low, high, 1e-3)
             low = -high
@@ -52,7 +55,7 @@ def bus_hour_map(
         image = axes.imshow(
             values,
             aspect="auto",
-            interpolation="nearest" if len(buses) <= 600 else "antialiased",
+            interpolation="nearest",
             cmap="RdBu_r" if centred else "viridis",
             vmin=low,
             vmax=max(high, low + 1e-3),
@@ -63,6 +66,6 @@ def bus_hour_map(
         axes.set_ylabel("bus")
         axes.grid(False)
         hour_axis(axes, hours)
-        figure.colorbar(image, label=label, extend="both" if tail else "neither", pad=0.015)
+        figure.colorbar(image, label=label, pad=0.015)
 
-    return Chart(draw, caption, height_in=float(np.clip(1.4 + 0.12 * len(buses), 2.2, 5)))
+    return [Chart(draw, caption, float(np.clip(1.4 + 0.12 * len(buses), 2.2, 5)), "bus_by_hour")]

@@ -27,6 +27,11 @@ class Chart:
     """Draws on an empty figure that is 9 inches wide."""
     caption: str
     height_in: float = 3.2
+    name: str = ""
+    """For `Result.plot`. By default it comes from the section's title."""
+    at_hour: Callable[[int], Callable[["Figure"], None]] | None = None
+    live: Callable[[], dict[str, Any]] | None = None
+    """The data of the map that takes the picture's place where scripts run."""
 
 
 @dataclass(frozen=True)

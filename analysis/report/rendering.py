@@ -1,9 +1,15 @@
 """A `Page` as one HTML file that works offline."""
 
 import base64
+import gzip
 import io
+import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -44,14 +50,39 @@ def render(page: Page, summary: Mapping[str, Any]) -> str:
     return template.render(page=page, sections=sections, summary=summary, span=span_of(summary))
 
 
-def _chart(chart: Chart) -> dict[str, Any]:
+@contextmanager
+def report_style() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def _chart(chart: Chart) -> dict[str, Any]:
+    with report_style():
         figure = Figure(figsize=(9, chart.height_in), layout="constrained")
         chart.draw(figure)
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=160, metadata={"Software": None})
-    return {"png": base64.b64encode(png.getvalue()).decode(), "caption": chart.caption}
+    block = {"png": base64.b64encode(png.getvalue()).decode(), "caption": chart.caption}
+    if chart.live:
+        block |= {"data": _zipped(json.dumps(chart.live()).encode()), "library": _bokeh()}
+    return block
+
+
+@cache
+def _bokeh() -> str:
+    """Its JavaScript, found without importing it, which would take longer than the report does."""
+    found = find_spec("bokeh")
+    assert found is not None and found.origin is not None
+    scripts = Path(found.origin).parent / "server" / "static" / "js"
+    return _zipped(
+        b"\n".join((scripts / f"{n}.min.js").read_bytes() for n in ("bokeh", "bokeh-api"))
+    )
+
+
+def _zipped(text: bytes) -> str:
+    """In this form no name can end the script element that holds it."""
+    return base64.b64encode(gzip.compress(text, 5, mtime=0)).decode()
 
 
 def _table(table: Table) -> dict[str, Any]:

@@ -112,7 +112,8 @@ def study_key(base: Inputs) -> str:
     """A digest of everything that the runs share."""
     assert isinstance(base.case, Case)
     tables = {name: _table(base, name).to_dict("list") for name in base.tables}
-    return _digest([_RESULTS_EDITION, base.case.as_mpc(), tables, base.settings])
+    mpc = {name: value for name, value in base.case.as_mpc().items() if name != "bus_xy"}
+    return _digest([_RESULTS_EDITION, mpc, tables, base.settings])
 
 
 def run_key(study: str, run: Run) -> str:

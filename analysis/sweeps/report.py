@@ -1,4 +1,4 @@
-"""The report of a sweep: Figures 4 to 9 of Swami's paper, for the study at hand."""
+"""The report of a sweep: what shifting saves, and what it does to demand and prices."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.report.charts import by_hour
+from analysis.report.days import is_many_days
 from analysis.report.page import BLUE, GREEN, GREY, ORANGE, RED, Chart, Page, Section, Table
 from analysis.sweeps.plan import AXES
 from analysis.sweeps.storage_report import storage_finding, storage_section
@@ -149,7 +150,14 @@ def _savings(sweep: _Sweep) -> Section:
     if len(unserved):
         text += f" From LPF {unserved['lpf'].iloc[0]:g}, some of the bids' energy goes unserved."
     return Section(
-        "What shifting saves", text, [Chart(draw, "The paper's Figures 8 and 9, and the total.")]
+        "What shifting saves",
+        text,
+        [
+            Chart(
+                draw,
+                "What load pays per MWh at each LPF, and what shifting saves: per MWh, and in all.",
+            )
+        ],
     )
 
 
@@ -157,6 +165,10 @@ def _by_hour(sweep: _Sweep) -> Iterator[Section]:
     picks = np.unique(np.linspace(0, len(sweep.shifting) - 1, 3).round().astype(int))
     rows = [sweep.chain.iloc[0], *(sweep.shifting.iloc[k] for k in picks)]
     days = [sweep.hours(row) for row in rows]
+    step = sweep.result.summary["step_hours"]
+    if is_mean := is_many_days(len(days[0]), step):
+        days = [day.select_dtypes("number") for day in days]
+        days = [day.groupby((day.index - 1) % max(round(24 / step), 1) + 1).mean() for day in days]
     for day in days:
         day["change"] = day["system_load_mw"] - days[0]["system_load_mw"]
 
@@ -179,18 +191,20 @@ def _by_hour(sweep: _Sweep) -> Iterator[Section]:
                 axes.set(title=title, ylabel=unit)
             figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=4)
 
-        return Chart(draw, caption)
+        return Chart(draw, caption + " This is the mean day." * is_mean)
 
     demand = {
         "load_mw": ("Demand at the bidding buses", "MW"),
         "change": ("Change in system demand", "MW"),
     }
-    yield Section("Demand", "", [chart(demand, "The paper's Figures 4 and 5.")])
+    yield Section(
+        "Demand", "", [chart(demand, "Where in the day the load goes, as more of it bids.")]
+    )
     prices = {
         "lmp_p": ("Real-power price", "per MWh"),
         "lmp_q": ("Reactive-power price", "per MVArh"),
     }
-    caption = "The paper's Figures 6 and 7: the bidding buses' prices, weighted by their mean load."
+    caption = "The bidding buses' prices, weighted by their mean load."
     yield Section("Prices", "", [chart(prices, caption)])
 
 

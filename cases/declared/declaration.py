@@ -43,6 +43,21 @@ class Declaration:
     needs: str | None = None
     """A switch without which it is not used, by the commands that have that switch."""
 
+    group: str | None = None
+    """Its heading in the help, if not the usual one."""
+
+    @property
+    def heading(self) -> str:
+        if self.group:
+            return self.group
+        if self.type is Path:
+            return "Tables"
+        if self.is_spent or self.name in ("step_hours", "load_scale"):
+            return "Load and periods"
+        if self.model:
+            return f"In {self.model.upper()}"
+        return "This command" if len(self.commands) == 1 else "The market"
+
     @property
     def described(self) -> str:
         """The help, with the default if that is a number or a word."""

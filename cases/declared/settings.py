@@ -103,7 +103,8 @@ class Settings:
         "Either way, regret is the judge.")
     equilibrium_time_limit: float = _setting(
         600.0, _POSITIVE, ("equilibrium",), "SECONDS",
-        "Stop then, with the best point so far and a bound on its regret.", name="time_limit")
+        "Stop then, with the best point so far and a bound on its regret.", name="time_limit",
+        group="The run")
 
     reserve_basis: str = _setting(
         "capacity", choice("energy", "capacity"), _FEEDER, "capacity|energy",
@@ -126,10 +127,11 @@ class Settings:
         "Take the profiles from the OpenDSS script's load shapes.")
 
     solver: str = _setting(
-        "highs", text, ("commit", "feeder"), "NAME", "Any solver that Pyomo knows.", then=str.lower)
+        "highs", text, ("commit", "feeder"), "NAME", "Any solver that Pyomo knows.", then=str.lower,
+        group="The run")
     time_limit: float | None = _setting(
         None, _POSITIVE, ("commit", "feeder", *CLEARINGS), "SECONDS",
-        "Seconds for the whole command. What is finished by then is kept.")
+        "Seconds for the whole command. What is finished by then is kept.", group="The run")
 
     model: str = _setting("ac", choice("ac", "dc"), ("clear", "sweep"), "ac|dc", "Network model.")
     lpf: float | None = _setting(

@@ -29,6 +29,7 @@ TABLES = {
             (*CLEARINGS, "commit"),
             needs="reserve_market",
         ),
+        Declaration("locations", "Table: each bus's x and y, for the report's map.", ON_A_CASE),
         Declaration("shiftable_loads", "Table: loads that may be moved.", ("commit",)),
         Declaration("lines", "Table: lines and their limits.", ("feeder",)),
         Declaration("devices", "Table: loads and renewables.", ("feeder",)),

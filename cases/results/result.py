@@ -5,7 +5,9 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -66,6 +68,16 @@ class Result:
             f"{self.objective:.2f}, tables {', '.join(self.tables) or 'none'}>"
         )
 
+    def plot(self, name: str | None = None, hour: int | None = None, ax: Any = None) -> Any:
+        """A figure of the report, as a Matplotlib figure; with no `name`, the list of their names.
+
+        `hour` chooses the map's. With `ax`, it is drawn on those axes.
+        """
+        return _display().plot(self, name, hour, ax)
+
+    def _repr_html_(self) -> str | None:
+        return _display().as_html(self) if "command" in self.summary else None
+
     def save(self, folder: str | os.PathLike[str], report: str | None = None) -> None:
         """Write the result folder, whole or not at all. `report` is the text of `report.html`."""
         replace_folder(Path(folder), lambda new: self.write(new, report))
@@ -96,6 +108,11 @@ class Result:
         summary = plain({"format_version": FORMAT_VERSION, **self.summary, **listed})
         text = json.dumps(summary, indent=2, ensure_ascii=False)
         (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
+def _display() -> ModuleType:
+    """The reports stand above this package, so they are found only when a person asks to look."""
+    return import_module("analysis.report.notebook")
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

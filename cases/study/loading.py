@@ -18,6 +18,7 @@ from cases.study.constraints import Constraints, read_constraints
 from cases.study.generators import Generators, build_generators
 from cases.study.horizon import Horizon
 from cases.study.inputs import Inputs, gather
+from cases.study.locations import read_locations
 from cases.study.network import Network, build_network
 from cases.study.profile import Profile, read_profile
 from cases.study.reserves import ReserveMarket, read_reserve_market
@@ -28,7 +29,7 @@ from cases.study.supply import Units, read_offers, read_units, with_availability
 # Fields of a case that only describe it, or that the network reads.
 _KNOWN_FIELDS = {"areas", "gentype", "genfuel", "flow_limit", "branch_extra", "fused_buses"}
 _KNOWN_FIELDS |= {"gen_element", "gen_index", "branch_element", "branch_index", "conversion_notes"}
-_KNOWN_FIELDS |= {"gen_storage"}
+_KNOWN_FIELDS |= {"gen_storage", "bus_xy"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -144,6 +145,7 @@ def build_study(inputs: Inputs) -> Study:
     storage, understood["storage"] = read_storage(
         tables.get("storage"), case, network.buses, generators, profile.horizon, notes
     )
+    understood["locations"] = read_locations(tables.get("locations"), case, notes)[1]
 
     given_on = reserves = None
     if inputs.typed.reserve_market:

@@ -23,7 +23,7 @@ from dcuc.solving.highs import GLANCE, SMALL
 Trials = Callable[[range, Bools | None], Trial | None]
 
 _MOST_ROUNDS, _MOST_REPAIRS = 30, 6
-_BORROWED_CUTS = 12
+_BORROWED_CUTS, _MOST_FAILURES = 12, 25
 # Shares by which the program's limits are eased if it has no solution: they are only estimates.
 _EASINGS = (0.0, 0.1, 1e3)
 
@@ -70,6 +70,8 @@ class Iteration:
             if on is None or on.tobytes() in self.schedules:
                 return
             self._repair(on, own, whole)
+            if not self.best and len(self.schedules) >= _MOST_FAILURES + 10 * (not self._has_cuts):
+                return
             in_vain = (in_vain + 1) * within_gap(before, self.objective, self.gap / 2)
             is_close = within_gap(self.objective, self.estimate, self.gap)
             if self.best and (is_close or in_vain >= patience or not own.left):

@@ -137,7 +137,8 @@ def _none_works(one: Iteration, terms: Terms, clock: Clock, progress: Progress) 
     if not clock.left:
         return Choice(None)
     if (plain := choose_lossless(study, terms, clock, progress)).bound == math.inf:
-        return plain
+        said = "no schedule that was tried works on the network, and without losses there is none"
+        return replace(plain, message=f"{said}: {plain.message}")
     message = (
         f"none of the {len(one.schedules)} schedules tried for hour "
         f"{listing(np.array(one.hours) + 1)} works on the network, and there is no proof that none "

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 from analysis import check, clear, commit
 from analysis.cli import app
+from cases import load_result
 from cases.errors import InputError
 from cases.study import load_study
 
@@ -259,7 +260,7 @@ def test_the_command_writes_a_folder_that_checks_and_runs_again(tmp_path):
     flags = ["--shift-penalty", "10,20", "--nonnegative", "--price-ranges", "--ac-check"]
     done = CliRunner().invoke(app, ["commit", WIND4, *flags, "--out", str(out)])
     assert done.exit_code == 0 and "6,190.00" in done.output
-    assert (out / "report.html").read_text().count("<img") == 6
+    assert (out / "report.html").read_text().count("<img") == len(load_result(out).plot()) > 6
     assert check(out) and commit(out).objective == approx(6190)
     assert CliRunner().invoke(app, ["commit", WIND4, "--nonnegative"]).exit_code == 1
 

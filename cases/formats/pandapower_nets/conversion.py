@@ -1,6 +1,8 @@
 """A pandapower net as a `Case` whose bus numbers are the net's own indices."""
 
+import json
 import logging
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +82,7 @@ def case_from_model(net: Any, model: Internal, source: str) -> Case:
         mpc[f"{name}_index"] = table[["index"]].to_numpy(float)
     optional: dict[str, Any] = {"fused_buses": fused, "conversion_notes": notes}
     optional["gen_storage"] = _energies(net, units)
+    optional["bus_xy"] = _coordinates(net, len(bus))
     return case_from_mpc(mpc | {k: v for k, v in optional.items() if len(v)}, source)
 
 
@@ -90,6 +93,15 @@ def _energies(net: Any, units: pd.DataFrame) -> Floats:
     energies = np.zeros((len(units), 3))
     energies[is_store] = stated.loc[units["index"][is_store]].to_numpy(float)
     return energies if is_store.any() else energies[:0]
+
+
+def _coordinates(net: Any, count: int) -> Floats:
+    """From each bus's GeoJSON point; empty if no bus has one. Auxiliary buses come last."""
+    xy = np.full((count, 2), np.nan)
+    for row, point in enumerate(net.bus.get("geo", ())):
+        with suppress(TypeError, ValueError, KeyError):
+            xy[row] = (json.loads(point) if isinstance(point, str) else point)["coordinates"][:2]
+    return xy if np.isfinite(xy).any() else xy[:0]
 
 
 def _dc_lines(net: Any, number_of_bus: Ints, source: str) -> Floats:
