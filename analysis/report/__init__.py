@@ -40,7 +40,7 @@ def page_of(result: Result) -> Page:
         summary = result.summary.get("ac", result.summary)
         page = _with_section(page, lambda: schedule_section(cleared, summary))
         page = replace(page, figures=[*page.figures, *schedule_figures(cleared, summary)])
-    if "storage" in cleared:
+    if "storage_profits" in cleared:  # a feeder's "storage" is another table
         page = _with_section(page, lambda: storage_section(cleared))
         page = replace(page, figures=[*page.figures, *storage_figures(cleared)])
     if has_reserve_market(cleared):

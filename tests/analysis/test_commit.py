@@ -206,6 +206,7 @@ def test_ctrl_c_keeps_the_best_certified_schedule(monkeypatch):
         signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(models, "guess_prices", guess_then_interrupt)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     result = commit(WIND4, shift_penalty=85, nonnegative=True)
     assert result.status == "feasible" and result.summary["interrupted"] and check(result)
     assert result.summary["gap"] == approx(1 - 6090 / result.objective)
@@ -248,11 +249,11 @@ def test_check_rejects_an_altered_table(shifted, table, column, row, change):
     assert not check(replace(shifted, tables=shifted.tables | {table: altered}))
 
 
-def test_check_rejects_clipped_prices_by_its_own_lp():
+def test_check_rejects_clipped_prices():
     result = commit(WIND4)
     buses = result.buses.assign(lmp_p=result.buses["lmp_p"].clip(lower=0))
     verdict = check(replace(result, tables=result.tables | {"buses": buses}))
-    assert "prices are optimal duals" in str(verdict)
+    assert "shadow prices explain the prices" in str(verdict)
 
 
 def test_the_command_writes_a_folder_that_checks_and_runs_again(tmp_path):

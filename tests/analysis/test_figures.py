@@ -92,13 +92,13 @@ def test_the_dispatch_stacks_up_to_the_load(fuels):
 
 
 def test_a_long_horizon_is_reduced_and_says_so():
-    scale = 0.8 + 0.1 * np.sin(np.arange(1000) / 4)
+    scale = 0.8 + 0.1 * np.sin(np.arange(760) / 4)
     scale[501] = 1.2
     result = clear("case9", profile=pd.DataFrame({"scale": scale}), model="dc")
     assert {"price_duration", "calendar"} < {*result.plot()} and "prices" not in result.plot()
     section = next(iter(page_of(result).sections()))
     hours = section.blocks[0].live()["hours"]
-    assert 502 in hours and f"{len(hours)} of the 1,000 hours" in section.text
+    assert 502 in hours and f"{len(hours)} of the 760 hours" in section.text
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

@@ -14,6 +14,7 @@ import pytest
 
 from analysis import check, commit, feeder
 from cases.study.inputs import EXAMPLES
+from opf.feeder.clock import Clock
 from opf.feeder.solve import solve_scheme
 from opf.solving.pyomo import OtherSession, Solver, SolverError
 from tests.command import gridclear
@@ -109,7 +110,7 @@ def test_commit_meets_its_gap_on_the_papers_study(name):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_feeder_reaches_the_optimum_of_an_independent_model(name, seed):
     study = random_feeders.random_study(seed, padding=True)
-    solution = solve_scheme(study, study.tariffs[0], Solver(name, 60))
+    solution = solve_scheme(study, study.tariffs[0], Clock(Solver(name, 60)))
     expected = random_feeders.reference_optimum(study)
     assert solution.status == ("infeasible" if expected is None else "optimal")
     assert expected is None or solution.objective == pytest.approx(expected, abs=1e-5)
