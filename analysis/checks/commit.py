@@ -9,12 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from analysis.checks import storage
+from analysis.checks import commit_figures, storage
 from analysis.checks.commit_prices import price_conditions
 from analysis.checks.commit_tables import Stored
-from analysis.checks.condition import Condition, worst
+from analysis.checks.condition import Condition, NotVerified, worst
 from analysis.checks.schedule import gap_conditions, too_brief
-from analysis.clearing.settlement import settlement_table
 from cases.errors import InputError
 from cases.results.result import Result
 from cases.study import build_study
@@ -24,7 +23,22 @@ _MW = 1e-4
 
 
 def conditions(result: Result) -> Iterator[Condition]:
-    stored = Stored(*commitment_terms(build_study(result.inputs)), result)
+    stored, is_right = Stored(*commitment_terms(build_study(result.inputs)), result), True
+    for found in _schedule_and_prices(stored):
+        is_right &= found.passed
+        yield found
+    if is_right:
+        yield from commit_figures.conditions(stored)
+
+
+def proof(result: Result) -> Iterator[Condition]:
+    """What `commit` tests before it calls a result solved."""
+    found = _schedule_and_prices(Stored(*commitment_terms(build_study(result.inputs)), result))
+    return (each for each in found if not isinstance(each, NotVerified))
+
+
+def _schedule_and_prices(stored: Stored) -> Iterator[Condition]:
+    result = stored.result
     rules = [*_units(stored), *_reserves(stored), *_loads(stored), *_network(stored)]
     rules += stored.elements.kept(_MW)
     yield from rules
@@ -149,7 +163,6 @@ def _money(stored: Stored) -> Iterator[Condition]:
         "profit": revenue - cost,
         "make_whole": np.maximum(cost - revenue, 0),
     }
-    paid = settlement_table(study, stored.result.tables).drop(columns="party")
     row = {
         "operating_cost": operating_cost,
         "penalty_cost": penalty * moved,
@@ -159,7 +172,6 @@ def _money(stored: Stored) -> Iterator[Condition]:
     }
     miss = off(
         *((stored.column("profits", n, (count,)), true[:count]) for n, true in profits.items()),
-        *((stored.column("settlement", n, (len(paid),)), paid[n].to_numpy()) for n in paid),
         *((fullest[name], true) for name, true in row.items()),
     )
     yield Condition("profits and payments follow from the prices", miss / scale, 1e-7)

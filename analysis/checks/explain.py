@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from analysis.checks import clear
-from analysis.checks.condition import Condition
+from analysis.checks import clear, coefficients
+from analysis.checks.condition import Condition, not_verified, of_part, same_figures, same_table
+from analysis.checks.summary import OF_THE_RUN
+from analysis.congestion.run import swept_tables
 from cases.errors import InputError
 from cases.results.result import Result
+from cases.results.tables import cleared_study
 from dcuc.congestion import CONSTANTS, PARTS
 
 _TOLERANCE = 1e-6
@@ -17,21 +21,47 @@ _LINE, _CONSTRAINT = ["hour", "branch"], ["hour", "name"]
 
 
 def conditions(result: Result) -> Iterator[Condition]:
-    if "runs" not in result.summary:
-        yield from clear.conditions(result)
-        yield from _lines(result)
-        if "constraints" in result.tables:
-            yield from _constraints(result)
+    if "runs" in result.summary:
+        yield from _swept(result)
         return
-    for summary in result.summary["runs"]:
+    study, found = cleared_study(result.inputs, result.tables), []
+    for condition in chain(clear.of_study(study, result), _lines(result), _constraints(result)):
+        found.append(condition.passed)
+        yield condition
+    if all(found):
+        yield from coefficients.conditions(study, result)
+
+
+def _swept(result: Result) -> Iterator[Condition]:
+    runs, summaries = {}, result.summary["runs"]
+    last = {n: v for n, v in summaries[-1].items() if n not in ("ratio", "notes")}
+    yield same_figures("the totals are those of the highest ratio", result.summary, last)
+    for summary in summaries:
         ratio = summary["ratio"]
         tables = {
             name: table[table["ratio"] == ratio].drop(columns="ratio").reset_index(drop=True)
             for name, table in result.tables.items()
+            if name != "sweep"
         }
-        inputs = result.inputs.with_settings(ratio=float(ratio))
-        for found in conditions(Result(summary, tables, inputs)):
-            yield replace(found, condition=f"ratio {ratio:g}: {found.condition}")
+        lines = tables["congestion"]
+        tables["congestion"] = lines[lines["multiplier_max"] != 0].reset_index(drop=True)
+        own = {"seconds": result.summary["seconds"] / len(summaries), **summary}
+        runs[ratio] = Result(own, tables, result.inputs.with_settings(ratio=float(ratio)))
+        yield Condition(
+            f"ratio {ratio:g}: the claim of a solution", float(not runs[ratio].solved), 0
+        )
+    told = result.tables["sweep"]
+    solved = told["status"].isin(["optimal", "feasible"])
+    expected = swept_tables(runs)
+    for name, table in expected.items():
+        stored = told[solved] if name == "sweep" else result.tables[name]
+        yield same_table(f"{name}.csv follows from the runs", stored, table, f"{name}.csv")
+    asked = {"ratio": sorted(set(np.ravel(result.inputs.typed.ratio or [])))}
+    yield same_table("each ratio was run", told, pd.DataFrame(asked), "sweep.csv")
+    for ratio in runs:
+        for found in conditions(runs[ratio]):
+            yield of_part(found, f"ratio {ratio:g}", "", "summary*.")
+    yield not_verified(OF_THE_RUN, "summary.runs.*.notes")
 
 
 def _lines(result: Result) -> Iterator[Condition]:
@@ -54,6 +84,8 @@ def _lines(result: Result) -> Iterator[Condition]:
 
 
 def _constraints(result: Result) -> Iterator[Condition]:
+    if "constraints" not in result.tables:
+        return
     prices = result.tables["constraints"].set_index(_CONSTRAINT)["shadow_price"]
     if prices.any() or "constraint_parts" in result.tables:
         parts = result.tables["constraint_parts"].set_index(_CONSTRAINT)

@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pypower.idx_brch import F_BUS, RATE_A, T_BUS
-from pypower.idx_bus import BUS_I
-from pypower.idx_gen import GEN_BUS
 
 from analysis.checks import reserves, storage
-from analysis.checks.condition import Condition, worst
+from analysis.checks.condition import Condition, same_figures, same_table, worst
 from analysis.checks.generators import conditions as generator_conditions
 from analysis.checks.schedule import conditions as schedule_conditions
 from analysis.checks.schedule import gap_conditions
@@ -25,14 +22,14 @@ from cases.study import Study
 
 def conditions(study: Study, result: Result) -> Iterator[Condition]:
     table = Tables(study, result)
-    yield _rows(study, result)
     yield from generator_conditions(table)
     yield from _bids(table)
     yield from table.elements.kept(FEASIBILITY * table.mva)
     yield from table.elements.priced(table.price, COMPLEMENTARITY, STATIONARITY)
     yield from storage.conditions(study, result.tables, STATIONARITY * table.price)
     yield from reserves.conditions(study, result.tables)
-    if "direction" in result.tables.get("storage", ()) and not study.settings.commit:
+    is_held = "direction" in result.tables.get("storage", ())
+    if (is_held or "bound" in result.summary) and not study.settings.commit:
         yield from gap_conditions(result.summary, result.objective, 0.0)
 
     columns = {
@@ -46,44 +43,27 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
     expected = market_totals(study, columns, costs) | scarcity_totals(study, result.tables)
     size = sum(abs(part) for part in expected["parts"].values()) + 1
     yield _same("the objective and its parts", expected, result.summary, size)
+    stated = {"model": study.settings.model, **(_left_out(study) if table.is_ac else {})}
+    yield same_figures("the model is the study's", result.summary, stated)
     if "settlement" in result.tables:
-        settlement = settlement_table(study, result.tables)
-        size = float(settlement["total"].abs().max()) + 1
-        money = list(settlement.drop(columns="party"))
-        stored = {**result.summary["settlement"], **result.tables["settlement"][money]}
-        yield _same("the settlement", {**totals(settlement), **settlement[money]}, stored, size)
+        yield from settlement(study, result)
 
 
-def _rows(study: Study, result: Result) -> Condition:
-    """Every row names the item that its place says, and nothing out of service carries power."""
-    case, network = study.case, study.network
-    bids = network.buses.numbers[study.bids.bus]
-    layouts: dict[str, tuple[dict[str, np.ndarray], str, np.ndarray]] = {
-        "buses": ({"bus": case.bus[:, BUS_I]}, "load_mw", network.buses.rows),
-        "generators": ({"bus": case.gen[:, GEN_BUS]}, "p_mw", study.generators.rows),
-        "branches": (
-            {
-                "from_bus": case.branch[:, F_BUS],
-                "to_bus": case.branch[:, T_BUS],
-                "limit_mva": np.nan_to_num(case.branch[:, RATE_A], posinf=0),
-            },
-            "p_from_mw",
-            network.branches.rows,
-        ),
-        "bids": ({"bus": bids}, "p_mw", np.arange(len(bids))),
-    }
-    counters = {"generators": "gen", "branches": "branch", "bids": "bid"}
-    for name, (labels, power, in_service) in layouts.items():
-        frame, count = result.tables[name], len(next(iter(labels.values())))
-        if name in counters:
-            labels = {**labels, counters[name]: np.arange(1, count + 1)}
-        expected = {column: np.tile(values, study.periods) for column, values in labels.items()}
-        expected["hour"] = np.repeat(np.arange(1, study.periods + 1), count)
-        idle = np.tile(~np.isin(np.arange(count), in_service), study.periods)
-        named = all(np.array_equal(frame[column], values) for column, values in expected.items())
-        if not named or frame[power].to_numpy()[idle].any():
-            return Condition("rows follow the case", 1.0, 0.0, f"{name}.csv")
-    return Condition("rows follow the case", 0.0, 0.0)
+def settlement(study: Study, result: Result) -> Iterator[Condition]:
+    table = settlement_table(study, result.tables)
+    yield same_table("the settlement", result.tables["settlement"], table, "settlement.csv")
+    yield same_figures("the settlement's totals", result.summary, {"settlement": totals(table)})
+
+
+def _left_out(study: Study) -> dict[str, int]:
+    counts = {}
+    if study.settings.circle:
+        is_free = np.isinf(study.capability_circle()[0])
+        counts["units_without_circle"] = int((is_free & study.on).any(axis=0).sum())
+    if study.settings.reactive_cost:
+        is_free = ~study.generators.is_rated
+        counts["units_without_reactive_cost"] = int((is_free & study.on).any(axis=0).sum())
+    return counts
 
 
 def _bids(table: Tables) -> Iterator[Condition]:

@@ -5,14 +5,14 @@ when letting each bus buy or sell a little at its price, and each other limit be
 tightened a little at its own, does not lower the optimum.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
 from analysis.checks.commit_tables import Stored
-from analysis.checks.elements import lagged
+from analysis.checks.stacked import stacked_limits, stacked_supplies
 from cases.arrays import Floats
 from cases.clock import seconds_left
 
@@ -40,7 +40,7 @@ def pricing_lp(stored: Stored, lmp: Floats) -> tuple[float, float]:
     delivered = each_hour(every[lines.to_terminal] + kept @ every[lines.from_terminal])
     flows = sparse.eye_array(study.periods * len(grid.low_mw))
     by_angle = each_hour(sparse.diags_array(grid.mw_per_rad) @ grid.across)
-    supplies, limits = _supplies(stored), _limits(stored)
+    supplies, limits = stacked_supplies(stored.elements), stacked_limits(stored.elements)
     values = sparse.eye_array(len(limits.low))
     equalities = sparse.block_array(
         [
@@ -104,77 +104,3 @@ def pricing_lp(stored: Stored, lmp: Floats) -> tuple[float, float]:
         seconds_left()
         return np.nan, np.inf
     return closed.fun, max(closed.fun - opened.fun, 0.0)
-
-
-class _Columns(NamedTuple):
-    """Further variables of the pricing LP."""
-
-    feeds: sparse.sparray
-    """(period · bus, variable)."""
-    low: Floats
-    high: Floats
-    price: Floats
-
-
-class _Rows(NamedTuple):
-    """Further rows, on each hour's outputs and flows end to end, scaled to MW."""
-
-    by_output: sparse.sparray
-    by_flow: sparse.sparray
-    by_supply: sparse.sparray
-    low: Floats
-    high: Floats
-    price: Floats
-
-
-def _supplies(stored: Stored) -> _Columns:
-    periods, buses = (
-        stored.study.periods,
-        sparse.eye_array(len(stored.study.network.buses), format="csr"),
-    )
-    parts = [(sparse.csr_array((periods * buses.shape[0], 0)), *np.zeros((3, 0)))]
-    for each in stored.elements.supplies:
-        numbers = (
-            np.broadcast_to(v, each.p_mw.shape).ravel()
-            for v in (each.low_mw, each.high_mw, each.price)
-        )
-        feeds = sparse.kron(sparse.eye_array(periods), buses[each.bus].T, format="csr")
-        parts.append((feeds * np.broadcast_to(each.feeds_mw, each.p_mw.shape).ravel(), *numbers))
-    feeds, low, high, price = zip(*parts)
-    return _Columns(
-        sparse.hstack(feeds), np.concatenate(low), np.concatenate(high), np.concatenate(price)
-    )
-
-
-def _limits(stored: Stored) -> _Rows:
-    study = stored.study
-    supplies = stored.elements.supplies
-    widths = [study.periods * len(study.generators), study.periods * len(study.network.branches)]
-    widths += [each.p_mw.size for each in supplies]
-    parts: list[tuple[Any, ...]] = [(sparse.csr_array((0, sum(widths))), *np.zeros((3, 0)))]
-    for each in stored.elements.limits:
-        for own, over, hours in (
-            (~each.per_horizon, sparse.eye_array(study.periods), 1.0),
-            (each.per_horizon, np.ones((1, study.periods)), study.step_hours),
-        ):
-            blocks = [
-                sparse.kron(over, weights[own]) for weights in (each.by_generator, each.by_branch)
-            ]
-            for supply in supplies:
-                blocks.append(sparse.csr_array((blocks[0].shape[0], supply.p_mw.size)))
-                for term in (term for term in each.by_supply if term.supplies is supply):
-                    blocks[-1] += sparse.kron(over @ lagged(study.periods, term), term.weights[own])
-            weights = sparse.hstack(blocks, format="csr")
-            size = abs(weights).max(axis=1).toarray().ravel() if own.any() else np.ones(0)
-            size[size == 0] = 1
-            low, high, price = (
-                v[: over.shape[0], own].ravel()
-                for v in (each.low, each.high, each.mu_max - each.mu_min)
-            )
-            parts.append(
-                (weights / size[:, None], low / hours / size, high / hours / size, price * size)
-            )
-    matrices, *numbers = zip(*parts)
-    matrix = sparse.vstack(matrices, format="csc")
-    a, b = np.cumsum(widths[:2])
-    return _Rows(matrix[:, :a], matrix[:, a:b], matrix[:, b:], *map(np.concatenate, numbers))

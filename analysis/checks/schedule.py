@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.checks.condition import Condition, worst
+from analysis.checks.condition import Condition, not_verified, same_figures, same_table, worst
+from analysis.checks.summary import OF_THE_RUN
 from analysis.checks.tables import Tables
 from analysis.clearing.settlement import profit_table
 from cases.arrays import Bools, Floats
@@ -29,10 +30,9 @@ def conditions(table: Tables, result: Result) -> Iterator[Condition]:
     missed = np.abs(table("generators", "switching_cost") - paid) / (1 + np.abs(paid))
     yield worst("starts and stops are paid", missed, 1e-9, *where)
     expected = profit_table(study, result.tables, study.commitment)
-    stored = result.tables["profits"][list(expected)].apply(np.asarray, dtype=float)
-    same = stored.shape == expected.shape and np.allclose(stored, expected, 1e-9, 1e-6)
-    same = same and np.isclose(float(summary["make_whole"]), expected["make_whole"].sum())
-    yield Condition("profits follow from the prices", float(not same), 0, "profits.csv")
+    name = "profits follow from the prices"
+    yield same_table(name, result.tables["profits"], expected, "profits.csv")
+    yield same_figures("make-whole payments", summary, {"make_whole": expected["make_whole"].sum()})
     if not study.settings.commit:
         return
     whole = build_study(result.inputs)
@@ -45,6 +45,7 @@ def conditions(table: Tables, result: Result) -> Iterator[Condition]:
     short_h = np.where(free & ~given, too_brief(whole, was_on, on), 0)
     yield worst("minimum up and down times", short_h, 1e-6, *where)
     yield from gap_conditions(summary, result.objective, study.settings.gap)
+    yield not_verified(OF_THE_RUN, "summary.commitment.*")
 
 
 def too_brief(study: Study, was_on: Bools, on: Bools) -> Floats:
@@ -59,10 +60,16 @@ def too_brief(study: Study, was_on: Bools, on: Bools) -> Floats:
 
 
 def gap_conditions(summary: dict, objective: float, asked: float) -> Iterator[Condition]:
-    stated = np.nan_to_num(np.float64(summary["gap"]), nan=np.inf)
+    """`asked` is the most that an optimal result may leave."""
+    stated = np.nan_to_num(np.float64(summary["gap"]), nan=np.inf, posinf=np.inf)
     if summary["bound"] is not None and summary["bound"] > -np.inf:
         gap = (objective - summary["bound"]) / max(abs(objective), 1.0)
-        yield Condition("the gap follows from the bound", max(abs(stated - gap), -gap), 1e-6)
+        yield Condition("the bound is not above the objective", max(-gap, 0.0), 1e-6)
+        yield Condition("the gap follows from the bound", abs(stated - max(gap, 0)), 1e-6)
+        why = "only a new search could confirm the solver's bound; it agrees with the gap"
+        yield not_verified(why, "summary.bound")
+    else:
+        yield Condition("there is no gap without a bound", float(np.isfinite(stated)), 0.0)
     if summary["status"] == "optimal":
         beyond = max(stated - asked, 0)
         yield Condition("an optimal schedule is within the gap asked for", beyond, 1e-6)

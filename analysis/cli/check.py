@@ -21,8 +21,19 @@ def command(
             typer.echo(
                 f"{mark} {test.condition:<52} {test.residual:8.1e} (limit {test.tolerance:.0e})"
             )
+        for (why, file), names in verdict.not_verified.groupby(["why", "file"], sort=False)["name"]:
+            heads = dict.fromkeys(_head(name, names.tolist()) for name in names)
+            typer.echo(f"not verified in {file}: {', '.join(heads)} ({why})")
+        if not verdict.has_digest:
+            typer.echo("The result has no digest, so an edit of those would not show.")
     if not verdict.passed:
         typer.echo(f"{result}: {verdict}", err=True)
         raise typer.Exit(NO_SOLUTION)
     if not quiet:
         typer.echo(f"{result}: {verdict}")
+
+
+def _head(name: str, names: list[str]) -> str:
+    """A group of figures, such as the versions, is named once."""
+    group = name.rpartition(".")[0]
+    return f"{group}.*" if group and sum(n.startswith(f"{group}.") for n in names) > 2 else name

@@ -68,7 +68,7 @@ def ac_check(
     }
     if faults:
         tables["ac_diagnosis"] = pd.concat(faults, ignore_index=True)
-    return _summary(tables), tables
+    return ac_check_summary(tables), tables
 
 
 def committed_study(schedule: Schedule, hours: slice) -> Study:
@@ -176,7 +176,7 @@ def _faults(result: Result, hours: slice) -> pd.DataFrame:
     return table.assign(hour=table["hour"] + hours.start) if len(table) else table
 
 
-def _summary(tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+def ac_check_summary(tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
     hours, buses = tables["ac_hours"], tables["ac_buses"].dropna(subset="difference")
     found: dict[str, Any] = {
         f"{status.replace(' ', '_')}_hours": hours["hour"][hours["status"] == status].tolist()

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.checks.commit import conditions
+from analysis.checks.commit import proof
 from analysis.checks.condition import Condition
 from analysis.clearing.settlement import settled
 from analysis.commitment.tables import comparison, figures, schedule_tables, unfinished
@@ -259,7 +259,7 @@ def _proved(result: Result) -> Result:
     tests: list[Condition] = []
     summary = dict(result.summary)
     try:
-        tests.extend(conditions(result))
+        tests.extend(proof(result))
     except OutOfTime:
         note = "No time was left to verify the prices; run gridclear check on the result."
         summary |= {"status": "feasible", "notes": [note, *summary["notes"]]}

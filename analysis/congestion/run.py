@@ -68,18 +68,22 @@ def _swept(inputs: Inputs, ratios: list[float], progress: Progress) -> Result:
         return Result({**first.summary, "message": failures[0]}, first.tables, inputs)
 
     last = solved[max(solved)]
-    tables = {
-        name: _stacked({ratio: one.tables[name] for ratio, one in solved.items()})
-        for name in last.tables
-    }
-    tables["congestion"] = _with_idle_lines(tables["congestion"], tables["branches"])
-    tables = {"sweep": pd.DataFrame([_totals(*each) for each in runs.items()]), **tables}
     summary = {
         **last.summary,
         "notes": notes + failures,
         "runs": [{"ratio": ratio, **one.summary} for ratio, one in solved.items()],
     }
-    return Result(summary, tables, inputs)
+    return Result(summary, swept_tables(runs), inputs)
+
+
+def swept_tables(runs: dict[float, Result]) -> dict[str, pd.DataFrame]:
+    solved = {ratio: one.tables for ratio, one in runs.items() if one.solved}
+    tables = {
+        name: _stacked({ratio: own[name] for ratio, own in solved.items()})
+        for name in solved[max(solved)]
+    }
+    tables["congestion"] = _with_idle_lines(tables["congestion"], tables["branches"])
+    return {"sweep": pd.DataFrame([_totals(*each) for each in runs.items()]), **tables}
 
 
 def _stacked(tables: dict[float, pd.DataFrame]) -> pd.DataFrame:
@@ -105,7 +109,7 @@ def _with_idle_lines(congestion: pd.DataFrame, branches: pd.DataFrame) -> pd.Dat
     joint_mw = [
         sum(
             flow[row.ratio, row.hour, k] * (1 if ends[k] == row.from_bus else -1)
-            for k in map(int, row.circuits.split(" + "))
+            for k in map(int, str(row.circuits).split(" + "))
         )
         for row in idle.itertuples()
     ]

@@ -132,14 +132,7 @@ def _comparisons(
         return disco_tables.Variant(name, "optimal", played, outcome, market, regret)
 
     yield described("DG and IL", found, game)
-    variants = {
-        "no DG or IL": game.without("dg", "interruptible"),
-        "IL alone": game.without("dg"),
-        "DG alone": game.without("interruptible"),
-        "price taking": game,
-    }
-    if np.isfinite([game.study.units.ramp_up_mw_per_h, game.study.units.ramp_down_mw_per_h]).any():
-        variants["separate hours"] = game.without_ramps()
+    variants = disco_tables.compared_games(game)
     for done, (name, played) in enumerate(variants.items()):
         progress("Comparing", done, len(variants))
         try:

@@ -30,23 +30,39 @@ class Variant:
     regret: Floats | None = None
 
 
+def compared_games(game: Game) -> dict[str, Game]:
+    """By case, without "DG and IL", which is `game`."""
+    games = {
+        "no DG or IL": game.without("dg", "interruptible"),
+        "IL alone": game.without("dg"),
+        "DG alone": game.without("interruptible"),
+        "price taking": game,
+    }
+    if np.isfinite([game.study.units.ramp_up_mw_per_h, game.study.units.ramp_down_mw_per_h]).any():
+        games["separate hours"] = game.without_ramps()
+    return games
+
+
 def result_tables(game: Game, found: Equilibrium) -> dict[str, pd.DataFrame]:
-    discos, outcome, periods = game.discos, found.outcome, game.study.periods
-    accounts, bids = game.accounts(outcome), found.market.bids
+    accounts, bids = game.accounts(found.outcome), found.market.bids
     is_own = bids["bid"] <= len(game.study.bids)  # the rest stand for interruptible load
     regrets = {"regret": found.regret, "regret_found": found.gain, "exact": found.is_exact}
-    tables = {
+    return {
         **found.market.tables,
         "bids": bids[is_own].reset_index(drop=True),
         "discos": pd.DataFrame(
-            {"disco": discos.names, "profit": accounts.pop("profit"), **regrets, **accounts}
+            {"disco": game.discos.names, "profit": accounts.pop("profit"), **regrets, **accounts}
         ),
-        "acquisition": acquisition_table(game, outcome),
+        **schedule_tables(game, found.outcome),
     }
+
+
+def schedule_tables(game: Game, outcome: Play) -> dict[str, pd.DataFrame]:
+    tables = {"acquisition": acquisition_table(game, outcome)}
     for name, p_mw in (("dg", outcome.dg_mw), ("interruptible", outcome.interrupted_mw)):
-        resources = getattr(discos, name)
+        resources = getattr(game.discos, name)
         labels = {name: np.arange(1, len(resources) + 1), **site_labels(game, resources.site)}
-        tables[name] = long_table(periods, **labels, p_mw=p_mw, cost=resources.cost(p_mw))
+        tables[name] = long_table(len(p_mw), **labels, p_mw=p_mw, cost=resources.cost(p_mw))
     return tables
 
 

@@ -73,7 +73,7 @@ def _pack(run: Run, record: Record, result: Result) -> bytes:
         "format_version": FORMAT_VERSION,
         "run": run,
         "record": record,
-        "summary": result.summary,
+        "summary": result.stored_summary(),
     }
     entries: dict[str, Any] = {"about": np.frombuffer(json.dumps(about).encode(), dtype=np.uint8)}
     for name, table in result.tables.items():

@@ -16,6 +16,7 @@ import pandas as pd
 from cases.errors import InputError
 from cases.formats.case_files import read_case
 from cases.formats.sheets import read_table, write_table
+from cases.results.digest import digest_of
 from cases.results.folders import replace_folder
 from cases.results.solved_case import save_solved_case, solved_case
 from cases.study.inputs import Inputs, gather
@@ -96,6 +97,11 @@ class Result:
 
         write_results(self.as_ppc(hour), read_case(self.inputs.case), net)
 
+    def stored_summary(self) -> dict[str, Any]:
+        """With a digest. One that was read with the result stays, so saving hides no edit."""
+        summary: dict[str, Any] = plain({"format_version": FORMAT_VERSION, **self.summary})
+        return summary | {"digest": summary.get("digest") or digest_of(summary, self.tables)}
+
     def write(self, folder: Path, report: str | None) -> None:
         """Fill an empty folder. The summary lists its files, which marks them as replaceable."""
         for name, table in self.tables.items():
@@ -104,8 +110,7 @@ class Result:
         if report is not None:
             (folder / "report.html").write_text(report, encoding="utf-8")
         files = sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
-        listed = {"tables": list(self.tables), "files": files}
-        summary = plain({"format_version": FORMAT_VERSION, **self.summary, **listed})
+        summary = self.stored_summary() | {"tables": list(self.tables), "files": files}
         text = json.dumps(summary, indent=2, ensure_ascii=False)
         (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
 

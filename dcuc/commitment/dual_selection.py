@@ -14,44 +14,28 @@ from cases.clock import Clock
 from dcuc.commitment.model import Schedule
 from dcuc.commitment.pricing import Prices, PricingLp
 from dcuc.solving import Highs, PrimalDual, Program
-from dcuc.solving.duals import greatest, independent_parts, optimal_duals
+from dcuc.solving.duals import PriceMoves, optimal_duals
 from opf.model.tolerances import ZERO_PRICE
 
 
 @dataclass(frozen=True)
 class PriceSet:
-    """Every optimal price vector is  prices.lmp + slopes·z  for some z with  signs·z ≤ room."""
+    """The prices to report, and their moves to every other optimal price vector."""
 
     prices: Prices
-    slopes: sparse.csr_array
-    signs: sparse.csr_array
-    room: Floats
+    moves: PriceMoves
 
     def nonnegative(self) -> "PriceSet":
-        moving = np.flatnonzero(np.diff(self.slopes.indptr))
-        signs = sparse.vstack([self.signs, -self.slopes[moving]], format="csr")
-        room = np.r_[self.room, np.maximum(self.prices.lmp.ravel()[moving], 0)]
-        return replace(self, signs=signs, room=room)
+        return replace(self, moves=self.moves.keeping_above(-self.prices.lmp))
 
     @property
     def unique(self) -> Bools:
         """(period, bus)."""
-        return (np.diff(self.slopes.indptr) == 0).reshape(self.prices.lmp.shape)
+        return (np.diff(self.moves.slopes.indptr) == 0).reshape(self.prices.lmp.shape)
 
     def ranges(self, clock: Clock) -> tuple[Floats, Floats]:
         """Each price's least and greatest value; NaN for those that the deadline cuts off."""
-        reach = np.zeros((2, self.slopes.shape[0]))
-        count = self.signs.shape[0]
-        for rows, columns in independent_parts(sparse.vstack([self.signs, self.slopes], "csr")):
-            limits, prices = rows[rows < count], rows[rows >= count] - count
-            signs, room = self.signs[limits][:, columns], self.room[limits]
-            highs, slopes = Highs(), self.slopes[prices][:, columns].toarray()
-            for side, sign in enumerate((-1, 1)):
-                for price, slope in zip(prices, slopes):
-                    if slope.any():
-                        known = greatest(sign * slope, signs, room, highs) if clock.left else np.nan
-                        reach[side, price] = sign * known
-        low, high = self.prices.lmp + reach.reshape(2, *self.prices.lmp.shape)
+        low, high = self.prices.lmp + self.moves.reach(clock).reshape(2, *self.prices.lmp.shape)
         return low, high
 
 
@@ -79,7 +63,7 @@ def select_prices(schedule: Schedule) -> PriceSet:
     signs = duals.signs.multiply(abs(duals.signs) >= ZERO_PRICE).tocsr()
     z = _least_negative(lmp, slopes, signs, duals.room)
     prices = lp.judged(found.y + duals.directions @ z)
-    return PriceSet(prices, slopes, signs, np.maximum(duals.room - signs @ z, 0))
+    return PriceSet(prices, PriceMoves(slopes, signs, np.maximum(duals.room - signs @ z, 0)))
 
 
 def _least_negative(

@@ -11,6 +11,7 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from cases.arrays import Bools, Floats, Ints
+from cases.clock import Clock
 from dcuc.solving.highs import Highs
 from dcuc.solving.program import NoOptimum, PrimalDual, Program
 from opf.model.terms import NONE
@@ -47,6 +48,46 @@ class OptimalDuals:
             else:
                 z[columns] = _nearest_corner(signs.toarray(), room)
         return self.directions @ z
+
+
+@dataclass(frozen=True)
+class PriceMoves:
+    """The prices can change by  slopes·z  for every z with  signs·z ≤ room."""
+
+    slopes: sparse.csr_array
+    signs: sparse.csr_array
+    room: Floats
+
+    @staticmethod
+    def of(slopes: sparse.csr_array, duals: OptimalDuals) -> "PriceMoves":
+        slopes = sparse.csr_array(slopes.multiply(abs(slopes) >= ZERO_PRICE))
+        return PriceMoves(slopes, duals.signs, duals.room)
+
+    def keeping_above(self, least: Floats) -> "PriceMoves":
+        """With no price changed by less than its `least`, or than 0 if that is more."""
+        moving = np.flatnonzero(np.diff(self.slopes.indptr))
+        signs = sparse.vstack([self.signs, -self.slopes[moving]], format="csr")
+        room = np.r_[self.room, np.maximum(-least.ravel()[moving], 0)]
+        return PriceMoves(self.slopes, signs, room)
+
+    def reach(self, clock: Clock) -> Floats:
+        """Each price's least and greatest change; NaN for those that the deadline cuts off."""
+        reach, count = np.zeros((2, self.slopes.shape[0])), self.signs.shape[0]
+        for rows, columns in independent_parts(sparse.vstack([self.signs, self.slopes], "csr")):
+            limits, prices = rows[rows < count], rows[rows >= count] - count
+            if not len(columns) or not len(prices):
+                continue
+            signs, room = self.signs[limits][:, columns], self.room[limits]
+            highs, slopes = Highs(), self.slopes[prices][:, columns].toarray()
+            # Prices that move in proportion, as most of an hour's do, share their programs.
+            size = np.abs(slopes).max(axis=1)
+            ways, way = np.unique(np.round(slopes / size[:, None], 11), axis=0, return_inverse=True)
+            for side, sign in enumerate((-1, 1)):
+                most = [
+                    greatest(sign * w, signs, room, highs) if clock.left else np.nan for w in ways
+                ]
+                reach[side, prices] = sign * size * np.array(most)[way.ravel()]
+        return reach
 
 
 def _nearest_corner(rates: Floats, room: Floats) -> Floats:

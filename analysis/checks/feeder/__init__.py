@@ -3,23 +3,22 @@
 from dataclasses import replace
 
 from analysis.checks.condition import Condition
+from analysis.checks.feeder import figures
 from analysis.checks.feeder.bill import bill
 from analysis.checks.feeder.devices import devices, storage, transfers
 from analysis.checks.feeder.network import network, voltages
 from analysis.checks.feeder.scheme import Scheme, money
-from cases.errors import InputError
 from cases.results.result import Result
 from cases.study.feeder.reading import read_feeder
 from cases.study.feeder.study import FeederStudy
 
 
 def conditions(result: Result) -> list[Condition]:
-    try:
-        return study_conditions(read_feeder(result.inputs).study, result)
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the result is damaged: {error}") from None
+    study = read_feeder(result.inputs).study
+    found = study_conditions(study, result)
+    if all(each.passed for each in found):
+        found += figures.conditions(study, result)
+    return found
 
 
 def study_conditions(study: FeederStudy, result: Result) -> list[Condition]:

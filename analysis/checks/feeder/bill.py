@@ -49,23 +49,37 @@ def bill(scheme: Scheme, claims: list[dict[str, Any]]) -> Iterator[Condition]:
     yield Condition("swings and unused renewable share", residual, TOLERANCE_KW)
 
 
-def _charges(scheme: Scheme) -> dict[str, Floats]:
+def quantities(scheme: Scheme) -> "pd.Series[float]":
+    """What is charged for, by charge, phase and period."""
+    billed = _charges(scheme, is_priced=False)
+    periods = range(1, len(scheme.tariff.base) + 1)
+    index = pd.MultiIndex.from_product([list(billed), scheme.phases, periods])
+    return pd.Series(
+        np.ravel(list(billed.values())), index.set_names(["charge", "phase", "period"])
+    )
+
+
+def _charges(scheme: Scheme, is_priced: bool = True) -> dict[str, Floats]:
     """Each charge by (energized phase, period), from the schedule and the tariff."""
     metering, tariff = scheme.study.metering, scheme.tariff
+
+    def price(given: Floats) -> Floats:
+        return given if is_priced else np.ones(given.shape)
+
     shares = scheme.feeder.column("shares").T
     shape = 3, -1, metering.period_intervals
     draw = ((shares * scheme.feeder.column("sign")) @ scheme.kw).reshape(shape)
     hours = metering.period_hours
-    charges = {"base": tariff.base.T * draw.mean(axis=2) * hours}
+    charges = {"base": price(tariff.base.T) * draw.mean(axis=2) * hours}
     upper, lower = (threshold.T[:, :, None] for threshold in tariff.threshold_kw)
     measure = np.mean if metering.reserve_basis == "energy" else np.max
     for s, (side, excess) in enumerate({"up": draw - upper, "down": lower - draw}.items()):
         usage = measure(excess.clip(min=0), axis=2)
         first = np.where(np.isnan(tariff.previous_kw[s]), usage[:, 0], tariff.previous_kw[s])
         change = np.abs(usage - np.column_stack([first, usage[:, :-1]]))
-        charges[side] = tariff.reserve[s].T * usage * hours
-        charges[f"{side}_variation"] = tariff.variation[s].T * change * hours
-    rate = scheme.feeder.column("cost")[:, None] * (scheme.shed_kw + scheme.out_kw)
+        charges[side] = price(tariff.reserve[s].T) * usage * hours
+        charges[f"{side}_variation"] = price(tariff.variation[s].T) * change * hours
+    rate = price(scheme.feeder.column("cost")[:, None]) * (scheme.shed_kw + scheme.out_kw)
     stored = {"storage": "storage"} if (scheme.kind == "storage").any() else {}
     for name, kind in (_GIVEN_UP | stored).items():
         charges[name] = (shares @ (rate * (scheme.kind == kind))).reshape(shape).mean(2) * hours

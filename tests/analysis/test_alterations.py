@@ -1,0 +1,131 @@
+"""No column or figure of any command's result can be altered unseen.
+
+Without a digest, `check` must reject the altered result or list that column as not verified. With
+one, it must reject it anyway. A new column that nothing checks fails here.
+"""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import analysis
+import cases.results.tables
+from analysis.checks import clear, coefficients, conditions_of, names_in, regrets, summary, sweep
+from cases import InputError, load_result
+from cases.results.digest import digest_of
+from cases.results.result import plain
+from tests.analysis.altered_studies import STUDIES
+
+NOT_OF_THE_MARKET = ("congestion", "contributions", "constraint_parts", "constraint_contributions")
+NOT_OF_THE_MARKET += ("discos", "acquisition", "profit_curves", "comparison", "comparison_discos")
+NOT_OF_THE_MARKET += ("comparison_acquisition",)
+
+
+def other(value):
+    if isinstance(value, bool | np.bool_):
+        return not value
+    if isinstance(value, str):
+        return value + "x"
+    if isinstance(value, list):
+        return [*value, 7]
+    if value is None or not np.isfinite(value):
+        return 7.0
+    return value + 1 if isinstance(value, int | np.integer) else value + abs(value) / 100 + 0.1
+
+
+def altered(result, table, name):
+    """A figure, or one cell of a column."""
+    if table == "summary":
+        changed = inner = copy.deepcopy(result.summary)
+        while name not in inner:
+            key, name = name.split(".", 1)
+            inner = inner[key]
+            inner = dict(enumerate(inner)) if isinstance(inner, list) else inner
+            inner = {str(k): v for k, v in inner.items()} if 0 in inner else inner
+        inner[name] = other(inner[name])
+        return replace(result, summary=changed)
+    cells = result.tables[table][name].tolist()
+    row = len(cells) // 2
+    cells[row] = other(cells[row])
+    frame = result.tables[table].assign(**{name: cells})
+    return replace(result, tables=result.tables | {table: frame})
+
+
+def passes(conditions):
+    try:
+        return all(each.passed for each in conditions)
+    except (InputError, KeyError, TypeError, ValueError, IndexError):  # `check` says "damaged"
+        return False
+
+
+@pytest.fixture
+def remembering(monkeypatch):
+    """Most of an altered result is as it was, so what was found of those parts is used again."""
+
+    def remember(module, name, key):
+        real, known = getattr(module, name), {}
+
+        def recorded(at, conditions):
+            found = []
+            for each in conditions:
+                found.append(each)
+                yield each
+            known[at] = found
+
+        def call(*args):
+            if (at := key(*args)) in known:
+                return known[at]
+            if isinstance(found := real(*args), Iterator):
+                return recorded(at, found)
+            return known.setdefault(at, found)
+
+        monkeypatch.setattr(module, name, call)
+
+    def market(_, result):
+        tables = {n: t for n, t in result.tables.items() if n not in NOT_OF_THE_MARKET}
+        return str(digest_of(plain(result.summary), tables))
+
+    remember(clear, "of_study", market)
+    remember(coefficients, "explain_dc", lambda study: str(study.inputs.settings))
+    remember(coefficients, "Tangent", lambda elements, *_: str(elements.study.inputs.settings))
+    for module in (cases.results.tables, sweep):
+        remember(module, "build_study", lambda inputs: str(inputs.settings))
+    remember(sweep, "load_run", lambda _, run: run)
+    remember(regrets, "scan", lambda *_: 0)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.usefixtures("remembering")
+def test_every_alteration_is_caught(study, tmp_path):
+    command, given = STUDIES[study](tmp_path)
+    command(**given, out=tmp_path / "out", report=False)
+    stored = load_result(tmp_path / "out")
+    verdict = analysis.check(stored)
+    assert verdict and verdict.has_digest, str(verdict)
+    bare = replace(stored, summary={k: v for k, v in stored.summary.items() if k != "digest"})
+    listed = {(file.split(".")[0], name) for file, name, _ in verdict.not_verified.to_numpy()}
+    unseen = []
+    for table, name in names_in(bare):
+        if table != "summary" and not len(bare.tables[table]):
+            continue
+        assert not passes(summary.digest(altered(stored, table, name))), (table, name)
+        if (table, name) not in listed and passes(conditions_of(altered(bare, table, name))):
+            unseen.append(f"{table}.{name}")
+    assert not unseen
+
+
+def test_a_table_may_pass_through_pandas_but_not_be_edited(tmp_path):
+    analysis.clear("case9", out=tmp_path / "out", report=False)
+    buses = pd.read_csv(path := tmp_path / "out" / "buses.csv")
+    buses.to_csv(path, index=False, lineterminator="\r\n")
+    assert analysis.check(tmp_path / "out")
+    buses.assign(unique_q=~buses["unique_q"]).to_csv(path, index=False)
+    load_result(tmp_path / "out").save(tmp_path / "copy")
+    for folder in ("out", "copy"):
+        assert "digest of what was stored is off by 1 at buses.csv" in str(
+            analysis.check(tmp_path / folder)
+        )
