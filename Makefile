@@ -21,6 +21,7 @@ lint: $(VENV)/dev.installed
 bench: $(VENV)/dev.installed .venv-pypsa/installed .venv-egret/installed
 	$(BIN)/python -m benchmarks.ac
 	$(BIN)/python -m benchmarks.pglib
+	for what in soc sdp days; do $(BIN)/python -m benchmarks.bounds $$what; done
 	$(BIN)/python -m benchmarks.pandapower_nets
 	$(BIN)/python -m benchmarks.pandapower_random
 	$(BIN)/python -m benchmarks.psse

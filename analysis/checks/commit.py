@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from analysis.checks import commit_figures, storage
+from analysis.checks.bounds import gap_conditions
 from analysis.checks.commit_prices import price_conditions
 from analysis.checks.commit_tables import Stored
 from analysis.checks.condition import Condition, NotVerified, worst
-from analysis.checks.schedule import gap_conditions, too_brief
+from analysis.checks.schedule import too_brief
 from cases.errors import InputError
 from cases.results.result import Result
 from cases.study import build_study

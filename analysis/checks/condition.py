@@ -76,9 +76,9 @@ def same_table(
 def same_figures(
     condition: str, stored: Mapping[str, Any], expected: Mapping[str, Any], within: float = 1e-9
 ) -> Condition:
-    """The same for a summary."""
+    """The same for a summary. One from an earlier release need not have every figure."""
     told, errors = dict(figures(stored)), {"": 0.0}
-    for name, value in figures(expected):
+    for name, value in (each for each in figures(expected) if each[0] in told):
         pair = [np.array(each, dtype=object, ndmin=1).ravel() for each in (told[name], value)]
         errors[name] = _errors(*pair).max(initial=0) if len(pair[0]) == len(pair[1]) else np.inf
     name = max(errors, key=errors.__getitem__)

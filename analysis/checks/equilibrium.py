@@ -34,7 +34,7 @@ def conditions(result: Result) -> Iterator[Condition]:
     yield limits
     if not limits.passed:
         return
-    for conditions_of in (_market, _accounts, comparisons.conditions, regrets.conditions):
+    for conditions_of in (_market, _accounts, regrets.conditions, comparisons.conditions):
         is_right = True
         for found in conditions_of(game, outcome, result):
             is_right &= found.passed

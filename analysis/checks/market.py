@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.checks import reserves, storage
+from analysis.checks import bounds, reserves, storage
 from analysis.checks.condition import Condition, same_figures, same_table, worst
 from analysis.checks.generators import conditions as generator_conditions
 from analysis.checks.schedule import conditions as schedule_conditions
-from analysis.checks.schedule import gap_conditions
 from analysis.checks.tables import COMPLEMENTARITY, FEASIBILITY, STATIONARITY, Limits, Tables
 from analysis.clearing.scarcity import scarcity_totals
 from analysis.clearing.settlement import settlement_table, totals
@@ -28,9 +27,7 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
     yield from table.elements.priced(table.price, COMPLEMENTARITY, STATIONARITY)
     yield from storage.conditions(study, result.tables, STATIONARITY * table.price)
     yield from reserves.conditions(study, result.tables)
-    is_held = "direction" in result.tables.get("storage", ())
-    if (is_held or "bound" in result.summary) and not study.settings.commit:
-        yield from gap_conditions(result.summary, result.objective, 0.0)
+    yield from bounds.conditions(study, result)
 
     columns = {
         "generators": {name: table.optional("generators", name) for name in ("cost_p", "cost_q")},

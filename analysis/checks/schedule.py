@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.checks.bounds import gap_conditions
 from analysis.checks.condition import Condition, not_verified, same_figures, same_table, worst
 from analysis.checks.summary import OF_THE_RUN
 from analysis.checks.tables import Tables
@@ -57,19 +58,3 @@ def too_brief(study: Study, was_on: Bools, on: Bools) -> Floats:
         short[t] = np.where(was != now, needed - held, 0)
         held = np.where(was != now, 0, held) + study.step_hours
     return short
-
-
-def gap_conditions(summary: dict, objective: float, asked: float) -> Iterator[Condition]:
-    """`asked` is the most that an optimal result may leave."""
-    stated = np.nan_to_num(np.float64(summary["gap"]), nan=np.inf, posinf=np.inf)
-    if summary["bound"] is not None and summary["bound"] > -np.inf:
-        gap = (objective - summary["bound"]) / max(abs(objective), 1.0)
-        yield Condition("the bound is not above the objective", max(-gap, 0.0), 1e-6)
-        yield Condition("the gap follows from the bound", abs(stated - max(gap, 0)), 1e-6)
-        why = "only a new search could confirm the solver's bound; it agrees with the gap"
-        yield not_verified(why, "summary.bound")
-    else:
-        yield Condition("there is no gap without a bound", float(np.isfinite(stated)), 0.0)
-    if summary["status"] == "optimal":
-        beyond = max(stated - asked, 0)
-        yield Condition("an optimal schedule is within the gap asked for", beyond, 1e-6)

@@ -27,10 +27,9 @@ def conditions(result: Result) -> Iterator[Condition]:
 
 
 def digest(result: Result) -> Iterator[Condition]:
-    """A result that is still in memory has none, nor has one from release 0.1."""
-    if "digest" not in result.summary:
+    if result.digest is None:
         return
-    told, true = dict(result.summary["digest"]), digest_of(plain(result.summary), result.tables)
+    told, true = dict(result.digest), digest_of(plain(result.summary), result.tables)
     altered = [file for file in told | true if told.get(file) != true.get(file)]
     where = listing(altered) if altered else ""
     yield Condition(DIGEST, float(len(altered)), 0.0, where)

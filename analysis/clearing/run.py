@@ -78,16 +78,27 @@ def noting_unused_columns(study: Study) -> Study:
 def clear_study(
     study: Study, progress: Progress = no_progress, chain: "Chain | None" = None
 ) -> Result:
-    def in_its_model(study: Study) -> Result:
-        if study.settings.model == "dc":
-            from dcuc.market import clear_dc
+    if study.settings.model == "dc":
+        from dcuc.market import clear_dc
 
-            return clear_dc(study, progress)
-        from opf.ac.clearing import clear_ac
+        return cleared_by(lambda fixed: clear_dc(fixed, progress), study, progress)
+    from opf.ac.clearing import Chain, clear_ac
 
-        return clear_ac(study, progress, chain)
+    chain, behind = chain or Chain(), {}
 
-    return cleared_by(in_its_model, study, progress)
+    def in_ac(fixed: Study) -> Result:
+        result = clear_ac(fixed, progress, chain)
+        if study.settings.bound and chain.last and chain.last.point:
+            behind[result.objective] = fixed, chain.last.point.y_coupling.copy()
+        return result
+
+    result = cleared_by(in_ac, study, progress)
+    if not (result.solved and study.settings.bound):
+        return result
+    from analysis.clearing.bounding import with_bound
+
+    solved, y_coupling = behind[result.objective]
+    return with_bound(solved, result, y_coupling, progress)
 
 
 def cleared_by(model: Callable[[Study], Result], study: Study, progress: Progress) -> Result:

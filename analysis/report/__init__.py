@@ -10,6 +10,7 @@ from analysis.folders import FOLDERS
 from analysis.report.constraints import binding, constraint_prices, constraint_section
 from analysis.report.network_map import NetworkMap
 from analysis.report.page import Page, Section, Table
+from analysis.report.proof import bound_figures, bound_section
 from analysis.report.reserves import (
     has_reserve_market,
     reserve_figures,
@@ -47,6 +48,9 @@ def page_of(result: Result) -> Page:
         page = _with_section(page, lambda: reserve_section(cleared, result.summary["step_hours"]))
         page = replace(page, figures=[*page.figures, *reserve_figures(cleared)])
         page = replace(page, finding=shortage_sentence(cleared) + page.finding)
+    if "relaxation" in (in_ac := result.summary.get("ac", result.summary)):
+        page = _with_section(page, lambda: bound_section(in_ac))
+        page = replace(page, figures=[*page.figures, *bound_figures(in_ac)])
     if isolated_mw := result.summary.get("isolated_load_mw"):
         unserved = (
             f"{isolated_mw:,g} MW of the case's load is on isolated buses, and is not served."

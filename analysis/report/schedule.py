@@ -19,7 +19,9 @@ def schedule_figures(tables: dict[str, pd.DataFrame], summary: Any) -> list[tupl
         ("units on", f"{counts} of {len(tables['profits'])}"),
         ("make-whole payments", f"{summary['make_whole']:,.2f}"),
     ]
-    if summary.get("gap") is not None:
+    if summary.get("gap") is not None and summary["gap"] != summary.get("relaxation", {}).get(
+        "gap"
+    ):
         figures.append(("gap, proved", f"{summary['gap']:.3%}"))
     elif (gap := summary.get("commitment", {}).get("estimated_gap")) is not None:
         figures.append(("gap, estimated", f"{gap:.3%}"))

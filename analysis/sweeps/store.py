@@ -105,7 +105,11 @@ class Store:
             ) from None
         stored = gather(self._runs / key.split("-")[0])
         base = replace(build_study(stored).inputs, name=about["summary"]["study"])
-        return Result(about["summary"], tables, market_study(run_inputs(base, about["run"])).inputs)
+        inputs, digest = (
+            market_study(run_inputs(base, about["run"])).inputs,
+            about["summary"].pop("digest", None),
+        )
+        return Result(about["summary"], tables, inputs, digest=digest)
 
     def _retire(self, old: Path, new: Path) -> None:
         """Drop the earlier study, but carry over any file that a user has put there."""

@@ -90,7 +90,6 @@ class Settings:
         "Let shiftable loads move, at W per MWh moved. A list, 0,10,20, runs each.", then=several)
     nonnegative: bool = _switch(_COMMIT, "Keep every price at or above zero.")
     segments: int = _setting(4, whole(1), _COMMIT, "N", "Pieces for a polynomial cost.")
-    price_ranges: bool = _switch(_COMMIT, "Give each price's least and greatest.")
     ac_check: bool = _switch(_COMMIT, "Clear the committed schedule in AC as well.")
     commit_method: str = _method(
         ("prices-first", "kkt"), _COMMIT,
@@ -151,7 +150,13 @@ class Settings:
     reactive_cost: float = _setting(
         0.0, number(0), AC_OR_DC, "K", "Price reactive power at the profit rate K.", model="ac")
     circle: bool = _switch(AC_OR_DC, "Keep P² + Q² within Smax².", model="ac")
+    bound: str | None = _setting(
+        None, choice("soc", "sdp"), AC_OR_DC, "soc|sdp",
+        "In AC, also prove a lower bound on the objective, by this relaxation.", model="ac")
     losses: bool = _switch(AC_OR_DC, "Add marginal losses to the DC model.", model="dc")
+    price_ranges: bool = _switch(
+        ("commit", "clear", "compare", "explain"), "In DC, give each price's least and greatest.",
+        model="dc")
     reference_bus: int | None = _setting(
         None, whole(0), MARKETS, "BUS",
         "Reference for the parts of a price. Default: load-weighted.")

@@ -16,13 +16,11 @@ from cases.arrays import Floats
 
 # A table's numbers count to nine digits, so that it may pass through pandas or a spreadsheet.
 _BITS = 32
-_ABOUT_THE_FOLDER = ("digest", "tables", "files")
 
 
 def digest_of(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
     """By file. `summary` must be plain JSON."""
-    figures = {name: value for name, value in summary.items() if name not in _ABOUT_THE_FOLDER}
-    found = {"summary.json": hashlib.sha256(json.dumps(figures, sort_keys=True).encode())}
+    found = {"summary.json": hashlib.sha256(json.dumps(summary, sort_keys=True).encode())}
     for name, table in tables.items():
         own = found[f"{name}.csv"] = hashlib.sha256(json.dumps(list(map(str, table))).encode())
         for _, column in table.items():

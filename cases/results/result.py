@@ -40,6 +40,8 @@ class Result:
     inputs: Inputs = field(compare=False)
     folder: Path | None = field(default=None, compare=False)
     """Where it was read from, or where a sweep keeps its runs."""
+    digest: dict[str, str] | None = field(default=None, compare=False)
+    """By file, as it was stored. None for a result that was not read, or is of release 0.1."""
 
     @property
     def status(self) -> str:
@@ -100,7 +102,7 @@ class Result:
     def stored_summary(self) -> dict[str, Any]:
         """With a digest. One that was read with the result stays, so saving hides no edit."""
         summary: dict[str, Any] = plain({"format_version": FORMAT_VERSION, **self.summary})
-        return summary | {"digest": summary.get("digest") or digest_of(summary, self.tables)}
+        return summary | {"digest": self.digest or digest_of(summary, self.tables)}
 
     def write(self, folder: Path, report: str | None) -> None:
         """Fill an empty folder. The summary lists its files, which marks them as replaceable."""
@@ -140,10 +142,11 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             "upgrade to read it"
         )
     summary.pop("files", None)
+    digest = summary.pop("digest", None)
     names = [Path(str(name)).name for name in summary.pop("tables")]
     tables = {name: read_table(folder / f"{name}.csv") for name in names}
     inputs = replace(gather(folder / "study"), name=str(summary.get("study", folder.name)))
-    return Result(summary, tables, inputs, folder)
+    return Result(summary, tables, inputs, folder, digest)
 
 
 def plain(value: Any) -> Any:

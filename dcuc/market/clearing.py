@@ -17,7 +17,7 @@ from dcuc.market.diagnosis import diagnose
 from dcuc.market.losses import solve_with_losses
 from dcuc.market.lossless import Unfinished, priced_limits, solve_by_angles, solve_by_ptdf
 from dcuc.market.model import DcMarket
-from dcuc.market.prices import price_parts, unique_prices, unique_rows
+from dcuc.market.prices import price_parts, price_ranges, unique_prices, unique_rows
 from dcuc.network import DcNetwork, DcPoint, LinearForm, Ptdf
 from dcuc.solving import NoOptimum, PrimalDual
 from dcuc.solving.duals import OptimalDuals, optimal_duals
@@ -121,6 +121,10 @@ def _proven(market: DcMarket, point: DcPoint) -> Cleared:
     buses = outcome.columns["buses"]
     buses.update(price_parts(optimum, found.y, lmp, buses["load_mw"]))
     buses.update(lmp_p=lmp, unique_p=unique_prices(optimum, duals))
+    if market.study.settings.price_ranges:
+        buses.update(price_ranges(optimum, duals, lmp))
+        if np.isnan([buses["lmp_low"], buses["lmp_high"]]).any():
+            outcome.notes.append("Some price ranges are blank: no time was left for them.")
     outcome.columns["buses"] = {name: buses[name] for name in _BUS_COLUMNS} | buses
     return Cleared(market, point, optimum, duals, outcome, missed)
 
@@ -130,10 +134,11 @@ def _result(study: Study, cleared: Cleared) -> Result:
     hours, buses = np.nonzero(~outcome.columns["buses"]["unique_p"])
     if len(hours):
         numbers = study.network.buses.numbers[np.unique(buses)]
+        see = "lmp_low and lmp_high" if study.settings.price_ranges else "unique_p"
         notes.append(
             f"The price is not unique at bus {listing(numbers)} in hour "
             f"{listing(np.unique(hours) + 1)}: lmp_p is one of several that clear the market. "
-            "See unique_p in buses.csv."
+            f"See {see} in buses.csv."
         )
     summary = {
         "status": "optimal",

@@ -7,11 +7,13 @@ multipliers of the rows on flows, carried to the buses by minus their shift fact
 """
 
 import numpy as np
+from scipy import sparse
 
 from cases.arrays import Bools, Floats
+from cases.clock import command_clock
 from cases.study.price_reference import reference_weights
 from dcuc.network import DcPoint, Ptdf
-from dcuc.solving.duals import OptimalDuals
+from dcuc.solving.duals import OptimalDuals, PriceMoves
 from opf.model.tolerances import ZERO_PRICE
 
 
@@ -37,6 +39,16 @@ def unique_prices(optimum: Ptdf, duals: OptimalDuals) -> Bools:
     if not duals.directions.shape[1]:
         return np.ones(optimum.delivery.shape, dtype=bool)
     return np.maximum(*(np.abs(optimum.prices(change)) for change in _mixes(duals))) < ZERO_PRICE
+
+
+def price_ranges(optimum: Ptdf, duals: OptimalDuals, lmp: Floats) -> dict[str, Floats]:
+    """Each price's least and greatest over the optimal multipliers; NaN once the time is up."""
+    slopes = [sparse.csr_array((0, lmp.size))]
+    for direction in duals.directions.T.tocsr():
+        slopes.append(sparse.csr_array(optimum.prices(direction.toarray()).reshape(1, -1)))
+    moves = PriceMoves.of(sparse.vstack(slopes).T.tocsr(), duals)
+    low, high = lmp + moves.reach(command_clock()).reshape(2, *lmp.shape)
+    return {"lmp_low": low, "lmp_high": high}
 
 
 def unique_rows(optimum: Ptdf, duals: OptimalDuals, point: DcPoint) -> Bools:

@@ -26,6 +26,9 @@ ZERO_PRICE = 1e-7
 ZERO_FACTOR = 1e-9
 """A smaller pivot or singular value among shift factors counts as zero."""
 
+GLOBAL_GAP = 1e-4
+"""An AC optimum within this share of a relaxation's bound is called global."""
+
 ENDLESS_MW = 1e6
 """Stands for a missing limit, where a method needs every variable bounded."""
 

@@ -65,9 +65,9 @@ COMMITS = {"shift_penalty": [5, 20], "nonnegative": True, "price_ranges": True, 
 STUDIES = {
     "AC": lambda _: (
         analysis.clear,
-        everything(circle=True, reactive_cost=0.1, switch_shunts=True),
+        everything(circle=True, reactive_cost=0.1, switch_shunts=True, bound="soc"),
     ),
-    "DC": lambda _: (analysis.explain, everything(commit=True)),
+    "DC": lambda _: (analysis.explain, everything(commit=True, price_ranges=True)),
     "ratios": lambda _: (analysis.explain, triangle(demand_bids=BIDS, ratio=[0.3])),
     "compare": lambda _: (analysis.compare, triangle(demand_bids=BIDS, losses=True)),
     "commit": lambda _: (analysis.commit, triangle(reserves=frame(spinning_mw=[40]))),

@@ -106,7 +106,7 @@ def test_every_alteration_is_caught(study, tmp_path):
     stored = load_result(tmp_path / "out")
     verdict = analysis.check(stored)
     assert verdict and verdict.has_digest, str(verdict)
-    bare = replace(stored, summary={k: v for k, v in stored.summary.items() if k != "digest"})
+    bare = replace(stored, digest=None)
     listed = {(file.split(".")[0], name) for file, name, _ in verdict.not_verified.to_numpy()}
     unseen = []
     for table, name in names_in(bare):

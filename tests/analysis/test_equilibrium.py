@@ -82,6 +82,7 @@ def test_the_check_rejects_a_hidden_regret():
     result.summary.update(status="optimal", max_regret=0.0)
     result.discos["regret"] = 0.0
     assert "no Disco gains by deviating" in str(check(result))
+    assert "a scan finds no gain" in str(check(result))
 
 
 def test_the_time_limit_gives_a_bound():

@@ -63,3 +63,12 @@ def test_the_check_names_a_damaged_list_of_circuits():
     result.congestion["circuits"] = "five"
     with pytest.raises(InputError, match='column "circuits"'):
         analysis.check(result)
+
+
+def test_coefficients_that_are_wrong_but_add_up_are_found_without_the_model():
+    result = analysis.explain("pjm5-congestion", ratio=0.5)
+    rows = result.contributions
+    a, b = rows.index[rows["part"] == "marginal_offers"][:2]
+    rows.loc[[a, b], "contribution"] += [1, -1]
+    rows.loc[[a, b], "coefficient"] = rows["contribution"] / rows["datum"]
+    assert "coefficients solve the optimality conditions" in str(analysis.check(result))
