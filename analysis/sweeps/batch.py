@@ -8,7 +8,7 @@ from analysis.sweeps.plan import Run
 from analysis.sweeps.runs import Finished, following, solve_run
 from cases.study.inputs import Inputs
 from opf.ac.clearing import Chain
-from opf.solving.by_hours import available_threads
+from opf.solving.cores import available_cores
 
 _HANDFUL = 8
 _WORTH_A_CLUSTER_S = 10.0  # starting one takes about three seconds
@@ -19,7 +19,7 @@ def solve_all(
 ) -> Generator[tuple[Run, Finished], None, None]:
     """Without `workers` or `scheduler`, the first runs show if the rest are worth a cluster."""
     chains = [list(chain) for chain in chains if chain]
-    left, cores = sum(map(len, chains)), available_threads()
+    left, cores = sum(map(len, chains)), available_cores()
     chain = Chain()
     seconds: list[float] = []
     while chains and scheduler is None and workers in (None, 1) and time.time() < deadline:

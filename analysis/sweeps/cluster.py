@@ -131,7 +131,7 @@ def _work(base: bytes, run: Run, chain: str, deadline: float) -> tuple[Finished,
 
 @lru_cache(maxsize=8)
 def _chain(name: str) -> Chain:
-    return Chain(threads=1)  # the cluster has a task for every core already
+    return Chain(cores=1)  # the cluster has a task for every core already
 
 
 @contextmanager

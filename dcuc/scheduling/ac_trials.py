@@ -14,7 +14,7 @@ from opf.ac.model import AcMarket
 from opf.ac.partly_on import PartlyOn
 from opf.model import Point
 from opf.solving.attempts import Attempt, Job
-from opf.solving.by_hours import HorizonSolve, available_threads, solve_by_hours
+from opf.solving.by_hours import HorizonSolve, solve_by_hours
 from opf.solving.fallback import Fallbacks
 from opf.solving.infeasibility import least_violation
 from opf.solving.monitoring import Monitored
@@ -55,8 +55,7 @@ class AcTrials:
             self._pull = units.pull[during] if point else self._pull
             self.infeasible = [attempt] if attempt.violation else []
         else:
-            threads = available_threads()
-            found = solve_by_hours(market.problem, self.job, no_progress, threads, self._whole)
+            found = solve_by_hours(market.problem, self.job, no_progress, self._whole)
             point, self._whole, self.infeasible = found.point, found, found.infeasible
         units.pull[during] = 0
         return None if point is None else self._read(during, point)

@@ -16,7 +16,8 @@ from opf.ac.diagnosis import diagnose
 from opf.ac.model import AcMarket
 from opf.ac.price_parts import price_parts
 from opf.solving.attempts import Attempt, Job
-from opf.solving.by_hours import HorizonSolve, available_threads, solve_by_hours, solve_stacked
+from opf.solving.by_hours import HorizonSolve, solve_by_hours, solve_stacked
+from opf.solving.cores import available_cores
 from opf.solving.infeasibility import infeasible_hours
 
 _QUICK_ANYWAY_BUSES = 50
@@ -26,25 +27,25 @@ _QUICK_ANYWAY_BUSES = 50
 class Chain:
     """Hands each optimum on to the next, similar study, as its start."""
 
-    threads: int = field(default_factory=available_threads)
+    cores: int = field(default_factory=available_cores)
     last: HorizonSolve | None = None
 
 
 def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None = None) -> Result:
     chain, (method, job) = chain or Chain(), checked_job(study)
-    market = AcMarket(study)
+    market, job.cores = AcMarket(study), chain.cores
     if hopeless := _hopeless_hours(market, job, progress):
         solution = HorizonSolve(attempts=hopeless)
     elif method == "stacked":
         solution = solve_stacked(market.problem, job, progress)
     else:
-        solution = solve_by_hours(market.problem, job, progress, chain.threads, chain.last)
+        solution = solve_by_hours(market.problem, job, progress, chain.last)
     chain.last = solution
 
     summary: dict[str, Any] = {"model": "ac", "solver": _account(method, solution)}
     if solution.point is not None:
         progress("Pricing", 0, 0)
-        return _solved(market, solution, summary)
+        return _solved(market, solution, summary, job.cores)
     if solution.infeasible:
         message, table = diagnose(market.model, market.problem, solution.infeasible)
         if len({hour for each in solution.attempts for hour in each.hours}) < study.periods:
@@ -75,12 +76,14 @@ def checked_job(study: Study) -> tuple[str, Job]:
     return method, Job(follow=method == "follow", ipopt_options=_ipopt_options(study))
 
 
-def _solved(market: AcMarket, solution: HorizonSolve, summary: dict[str, Any]) -> Result:
+def _solved(
+    market: AcMarket, solution: HorizonSolve, summary: dict[str, Any], cores: int
+) -> Result:
     study, point = market.study, solution.point
     assert point is not None and solution.residuals is not None
     outcome = market.outcome(point)
     buses = outcome.columns["buses"]
-    buses.update(price_parts(market, point, buses["load_mw"], np.arange(study.periods)))
+    buses.update(price_parts(market, point, buses["load_mw"], np.arange(study.periods), cores))
     numbers = study.network.buses.numbers
     for kind, column in (("real", "unique_p"), ("reactive", "unique_q")):
         if not buses[column].all():

@@ -17,6 +17,7 @@ So `loss` is `energy` times the losses that one more MW at the bus causes, serve
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ from cases.arrays import Floats, Ints
 from cases.study.price_reference import reference_weights
 from opf.ac.model import AcMarket
 from opf.model import Point, Problem
+from opf.solving.cores import in_threads
 from opf.solving.stack import Stack
 
 _BATCH_STATES = 10_000
@@ -34,7 +36,9 @@ _BATCH_STATES = 10_000
 _SPARSE_LU = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 1}
 
 
-def price_parts(market: AcMarket, point: Point, load_mw: Floats, hours: Ints) -> dict[str, Floats]:
+def price_parts(
+    market: AcMarket, point: Point, load_mw: Floats, hours: Ints, cores: int = 1
+) -> dict[str, Floats]:
     """(period, bus) by part. All but `energy` are NaN outside `hours`, and where the power flow
     is singular."""
     study, grid = market.study, market.grid
@@ -51,8 +55,12 @@ def price_parts(market: AcMarket, point: Point, load_mw: Floats, hours: Ints) ->
     alike = pd.factorize(np.array([each.tobytes().hex() for each in regulates[hours]]))[0]
     for own in (hours[alike == k] for k in range(alike.max() + 1)):
         free = np.setdiff1d(np.flatnonzero(~buses.is_reference), generators.bus[regulates[own[0]]])
-        for hour, solved in _solved(market, priced, point, own, free, weights, energy):
-            parts[hour] = solved
+        solved = partial(_solved, market, priced, point, free=free, weights=weights, energy=energy)
+        pieces = min(cores, len(own), 1 + len(own) * len(buses) // _BATCH_STATES)
+        with in_threads(pieces) as each:
+            for piece in each(list, map(solved, np.array_split(own, pieces))):
+                for hour, found in piece:
+                    parts[hour] = found
     total, congestion, voltage = np.moveaxis(parts, 2, 0)
     found = {"energy": energy, "loss": total - energy, "congestion": congestion, "voltage": voltage}
     return {name: market.model.price * part for name, part in found.items()}

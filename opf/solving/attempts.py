@@ -7,8 +7,11 @@ from typing import Any
 
 from cases.arrays import Ints
 from cases.clock import command_clock
-from opf.model import Point
+from opf.model import Point, Problem
+from opf.solving.cores import available_cores
 from opf.solving.elastic import Violation
+
+_PARALLEL_VARIABLES = 20_000  # in all hours; below, a further core costs more than it saves
 
 
 class Stop(Event):
@@ -29,6 +32,11 @@ class Job:
     follow: bool = True
     ipopt_options: Mapping[str, Any] = field(default_factory=dict)
     stop: Event = field(default_factory=Stop)
+    cores: int = field(default_factory=available_cores)
+
+    def cores_for(self, problem: Problem) -> int:
+        is_large = problem.hours > 1 and problem.variables * problem.hours >= _PARALLEL_VARIABLES
+        return self.cores if is_large else 1
 
 
 @dataclass

@@ -4,12 +4,11 @@
    solved from cold, and the rest follow from it in chains, in order of load.
 2. The hours that draw on a binding budget, or that a broken row touches, are then joined.
 
-The chains depend on the problem alone, so the answer does not depend on the number of threads.
+The chains depend on the problem alone, so the answer does not depend on the number of cores.
 """
 
+import itertools
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,13 +19,14 @@ from opf.model import Point, Problem
 from opf.model.terms import NONE
 from opf.solving.attempts import Attempt, Job
 from opf.solving.certificate import Residuals, residuals
+from opf.solving.cores import on_cores, shared_bytes, threads_for_hours
 from opf.solving.fallback import Fallbacks
 from opf.solving.infeasibility import least_violation
 from opf.solving.joining import Join, drawing_hours
 from opf.solving.monitoring import Monitored
 
-# Below this many variables an hour, the interpreter's lock leaves threads nothing to gain.
-_THREADED_VARIABLES = 1500
+_LARGE_VARIABLES = 1500  # from here, a chain's start costs little beside its hours
+_ENDED, _INFEASIBLE = 1, 2
 _SLOW_TO_FAIL_VARIABLES = 2500  # from here, one infeasible hour ends the solve
 _BINDING_PRICE = 1e-8  # the barrier leaves less on a budget that is not used up
 _CHAIN_HOURS, _MOST_CHAINS = 6, 16
@@ -65,7 +65,6 @@ def solve_by_hours(
     problem: Problem,
     job: Job,
     progress: Progress,
-    threads: int,
     neighbour: HorizonSolve | None = None,
 ) -> HorizonSolve:
     """`neighbour` solved a problem that differs from this one only in its numbers."""
@@ -73,20 +72,16 @@ def solve_by_hours(
     if neighbour is not None and job.follow:
         solution = _from_neighbour(problem, job, progress, neighbour)
     if solution.point is None:
-        solution = _from_apart(problem, job, progress, threads)
+        solution = _from_apart(problem, job, progress)
     if solution.point is not None:
-        solution.residuals = residuals(problem, solution.point)
+        with threads_for_hours(job.cores_for(problem)):
+            solution.residuals = residuals(problem, solution.point)
         if solution.residuals.hold:
             return solution
     elif solution.infeasible or problem.hours == 1 or job.stop.is_set():
         return solution
     last = solve_stacked(problem, job, progress)
     return replace(last, attempts=solution.attempts + last.attempts, fell_back=True)
-
-
-def available_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
 
 
 def _from_neighbour(
@@ -105,66 +100,59 @@ def _from_neighbour(
     return HorizonSolve(point, join.attempts, join) if solved else HorizonSolve()
 
 
-def _apart(problem: Problem, job: Job, progress: Progress, threads: int) -> list[Attempt]:
+def _apart(problem: Problem, job: Job, progress: Progress) -> list[Attempt]:
     separate = problem.coupled_by(problem.coupling.is_budget)
     share = 1 / problem.hours if problem.coupling.is_budget.any() else 1.0
-    attempts: dict[int, Attempt] = {}
+    state, own_process = shared_bytes(problem.hours), os.getpid()
 
-    def solve(solver: Fallbacks, hour: int, start: Point | None) -> Point | None:
+    def solve(solver: Fallbacks, hour: int, start: Point | None) -> Attempt:
         hours = np.array([hour])
         attempt = solver.solve(hours, start, share)
         if attempt.point is None and share < 1:
             attempt = solver.solve(hours, start)  # the hour may need more than its share
-        attempts[hour] = attempt
-        progress("Solving hours", len(attempts), problem.hours)
-        return attempt.point or start
+        state[hour] = _INFEASIBLE if attempt.violation else _ENDED
+        if os.getpid() == own_process:
+            progress("Solving hours", problem.hours - state[:].count(0), problem.hours)
+        return attempt
 
     progress("Solving hours", 0, problem.hours)
     first, chains = _chains(problem)
     pioneer = Fallbacks(Monitored(separate), job, least_violation)
     origin = solve(pioneer, first, None)
 
-    def follow(chain: Ints) -> None:
-        monitored, start = Monitored(separate, pioneer.monitored.rows), origin
-        solver = Fallbacks(monitored, job, least_violation)
+    def follow(chain: Ints) -> list[Attempt]:
+        solver, start = Fallbacks(pioneer.monitored.twin(), job, least_violation), origin.point
+        attempts = []
         for hour in chain:
-            is_lost = any(each.violation for each in list(attempts.values()))
-            if job.stop.is_set() or (is_lost and problem.variables > _SLOW_TO_FAIL_VARIABLES):
-                return
-            start = solve(solver, int(hour), start)
+            is_lost = _INFEASIBLE in state[:] and problem.variables > _SLOW_TO_FAIL_VARIABLES
+            if is_lost or job.stop.is_set():
+                break
+            attempts.append(solve(solver, int(hour), start))
+            start = attempts[-1].point or start
+        return attempts
 
-    _each(follow, chains, threads if problem.variables >= _THREADED_VARIABLES else 1, job)
-    return [attempts[hour] for hour in sorted(attempts)]
+    followed = on_cores(follow, chains, job.cores_for(problem), job.stop)
+    return sorted([origin, *itertools.chain(*followed)], key=lambda attempt: attempt.hours[0])
 
 
 def _chains(problem: Problem) -> tuple[int, list[Ints]]:
-    """The middle hour by net load, and runs of hours that each lead away from it."""
+    """The middle hour by net load, and runs of hours that each lead away from it.
+
+    The outer runs take longest, so they come first.
+    """
     room = np.where(np.isfinite(problem.x_upper), problem.x_upper, 0).sum(axis=1)
     order = np.argsort(problem.bound[:, problem.is_equality].sum(axis=1) + room, kind="stable")
-    middle = len(order) // 2
+    middle, rank = len(order) // 2, np.argsort(order)
     pieces = 1
-    if problem.variables >= _THREADED_VARIABLES:
+    if problem.variables >= _LARGE_VARIABLES:
         pieces = int(np.clip(middle // _CHAIN_HOURS, 1, _MOST_CHAINS // 2))
     sides = (order[:middle][::-1], order[middle + 1 :])
     chains = [chain for side in sides for chain in np.array_split(side, pieces) if len(chain)]
-    return int(order[middle]), chains
+    return int(order[middle]), sorted(chains, key=lambda chain: -abs(rank[chain].mean() - middle))
 
 
-def _each(work: Callable[[Ints], None], chains: list[Ints], threads: int, job: Job) -> None:
-    if threads == 1:
-        for chain in chains:
-            work(chain)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            list(pool.map(work, chains))
-        except BaseException:  # Ctrl-C reaches this thread alone
-            job.stop.set()
-            raise
-
-
-def _from_apart(problem: Problem, job: Job, progress: Progress, threads: int) -> HorizonSolve:
-    attempts = _apart(problem, job, progress, threads)
+def _from_apart(problem: Problem, job: Job, progress: Progress) -> HorizonSolve:
+    attempts = _apart(problem, job, progress)
     if sum(attempt.solved for attempt in attempts) < problem.hours:
         return HorizonSolve(attempts=attempts)
     point, prices = problem.blank_point(np.zeros(problem.x_lower.shape)), []

@@ -12,7 +12,7 @@ from opf.model import Point, Problem
 from opf.solving.attempts import Attempt, Job
 from opf.solving.certificate import row_excess
 from opf.solving.elastic import Violation
-from opf.solving.following import COLD, WARM, Iterate, Pace
+from opf.solving.following import COLD, FAR, WARM, Iterate, Pace
 from opf.solving.monitoring import Monitored
 from opf.solving.saddles import NEARBY, Options, off_saddles, stationary_point, warm_start
 from opf.solving.stack import Stack
@@ -70,6 +70,8 @@ class Fallbacks:
         if self.job.stop.is_set():
             return None
         tries: list[tuple[Pace, Point | str]] = [(pace, start) for pace in WARM[far:] if start]
+        if far and start and full.hours > 1:
+            tries.insert(0, (FAR, start))
         quick = len(tries) or 1
         tries += COLD if full.hours == 1 else COLD[:1]
         if not self.job.follow:

@@ -16,6 +16,7 @@ from cases.arrays import Bools, Floats
 from opf.model import Point
 from opf.solving.certificate import TOLERANCE, multiplier_level
 from opf.solving.kkt import Kkt
+from opf.solving.linked_kkt import LinkedKkt
 from opf.solving.stack import Evaluation, Stack
 
 # Errors are shares of what the certificate allows.
@@ -24,7 +25,7 @@ _MOST_STEPS = 300
 _SETTLED, _SETTLING_STEPS = 0.03, 15
 _FLAT = 1e-5  # curvature that counts as none
 _PERTURBATION = 3e-2
-_LAST_BARRIER = 1e-11
+_LAST_BARRIER, _CLOSE_BARRIER = 1e-11, 5e-4
 _FIXED = 1e30  # on the diagonal, it holds a variable still
 _HUGE = 1e4  # a price that would double with 10 kW more load
 
@@ -39,9 +40,16 @@ class Pace(NamedTuple):
     """Whether each step is kept off saddles and centred again, at about twice the cost."""
     settles: bool = False
     """Whether a point serves at which the objective has all but stopped falling."""
+    adapts: bool = False
+    """Whether the barrier rises with the distance to go. From too low a one, each limit that must
+    bind or let go costs a step."""
 
 
-WARM = (Pace("warm", 1e-4, 15, False), Pace("warm, from further inside", 1e-2, 20, True))
+WARM = (
+    Pace("warm", 1e-4, 15, False, adapts=True),
+    Pace("warm, from further inside", 1e-2, 20, True),
+)
+FAR = Pace("warm, from far inside", 0.1, 20, True)
 # (the pace, the start)
 COLD = (
     (Pace("cold", 1.0, 30, True), "smooth"),
@@ -64,7 +72,7 @@ class _Step(NamedTuple):
 class Iterate:
     """The interior-point iterate of one problem."""
 
-    def __init__(self, stack: Stack, kkt: Kkt, start: Point) -> None:
+    def __init__(self, stack: Stack, kkt: Kkt | LinkedKkt, start: Point) -> None:
         self.stack, self.kkt = stack, kkt
         lower, upper = stack.x_lower, stack.x_upper
         self.fixed = np.flatnonzero(lower == upper)
@@ -140,6 +148,9 @@ class Iterate:
 
     def _follow(self, pace: Pace, stop: Event, provisional: bool) -> Point | None:
         if self.error > _AIM:
+            if pace.adapts:
+                barrier = min(max(2 * self._distance() ** 2, pace.barrier), FAR.barrier)
+                pace = pace._replace(barrier=barrier)
             self._recentre(self.level * pace.barrier)
         best, lowest, stalled, objectives = np.inf, np.inf, 0, []
         while self.error > _AIM and self.iterations < _MOST_STEPS and not stop.is_set():
@@ -151,7 +162,7 @@ class Iterate:
                 lowest, stalled = self.at.objective - 1e-8 * abs(self.at.objective), 0
             if stalled > (pace.patience if self.error > _ENOUGH else 2):
                 break
-            if provisional and self.error < _ROUGH and self._budget_binds():
+            if provisional and self._is_good_start() and self._budget_binds():
                 return self._point()
             objectives.append(self.at.objective)
             if pace.settles and self._damping and self._has_settled(objectives):
@@ -183,6 +194,11 @@ class Iterate:
     def _stiffness(self) -> Floats:
         return np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14)
 
+    def _is_good_start(self) -> bool:
+        """An hour that is infeasible by itself should fail here, where that is quick to see."""
+        missed = max(np.abs(self.at.excess[self.equalities]).max(), self.g.max(initial=0))
+        return self.error < 100 * _ROUGH and missed < _ROUGH * TOLERANCE.feasibility
+
     def _budget_binds(self) -> bool:
         budgets = slice(len(self.s) - self.stack.problem.coupling.active.sum(), None)
         return bool((self.z[budgets] > np.maximum(100 * self.s[budgets], 1e-2)).any())
@@ -208,6 +224,12 @@ class Iterate:
         )
         return float(np.max(errors))
 
+    def _distance(self) -> float:
+        """What the equalities miss, as a share of their bounds: roughly, the change in load."""
+        problem = self.stack.problem
+        size = np.abs(problem.bound[:, problem.is_equality]).sum() + 1e-12
+        return np.abs(self.at.excess[self.equalities]).sum() / size
+
     def _recentre(self, mu: float) -> None:
         """Back away from the boundary, so that limits are free to bind or to let go."""
         self.s = np.maximum(np.abs(self.g), mu / np.maximum(self.z, np.sqrt(mu)))
@@ -227,8 +249,8 @@ class Iterate:
         # The second-order term is only as good as the predictor was long.
         target = barrier - min(a, b) * predictor.ds * predictor.dz
         step = self._direction(target)
-        # Among many hours, one outlier would cut the step short for all of them.
-        if pace.careful or self.stack.problem.hours > 1:
+        # From far off, or among many hours, one outlier would cut the step short for all.
+        if pace.careful or self.stack.problem.hours > 1 or pace.barrier > _CLOSE_BARRIER:
             step = self._centred(step, target, barrier)
         a, b = np.clip(1 - mu / self.level, 0.99, 0.99999) * np.array(step.reach(s, z))
         self.x, self.s = self.x + a * step.dx, s + a * step.ds

@@ -13,8 +13,10 @@ from cases.results.result import Progress
 from opf.model import Point, Problem
 from opf.solving.attempts import Attempt, Job
 from opf.solving.certificate import row_excess, touched
+from opf.solving.cores import threads_for_hours
 from opf.solving.fallback import Fallbacks
 from opf.solving.infeasibility import least_violation
+from opf.solving.linked_kkt import is_large
 from opf.solving.monitoring import Monitored
 
 # Rows within this share of their limit come along with a broken one, to save further rounds.
@@ -46,7 +48,8 @@ class Join:
                 initial=0
             )
             solver = Fallbacks(self.monitored, job, least_violation)
-            attempt = solver.solve(self.hours, start, far=bool(broken_by > _FAR))
+            with threads_for_hours(job.cores_for(problem)):
+                attempt = solver.solve(self.hours, start, far=bool(broken_by > _FAR))
             self.attempts.append(attempt)
             if attempt.point is None:
                 return False
@@ -70,7 +73,14 @@ class Join:
             return False
         near = excess > -_NEAR * np.minimum(np.abs(coupling.bound), 1)
         self.enforced = self.enforced | near | touched(excess)
-        if self.attempts:
+        if is_large(problem):
+            # By hours, a slack row costs little, and a further round as much as the first.
+            self.hours = np.union1d(
+                self.hours, coupling.hour[(self.enforced & ~coupling.is_budget)[coupling.row]]
+            )
+            outside = ~np.isin(coupling.hour, self.hours)
+            self.enforced = self.enforced | (np.bincount(coupling.row, outside, len(excess)) == 0)
+        elif self.attempts:
             # Holding some variables back moves the others that are free, or nearly. Take their
             # rows now: finding them one round at a time costs more.
             pressure = (point.z_lower + point.z_upper)[self.hours].min(axis=0)

@@ -4,17 +4,19 @@
 [J       -D ] [dy] = [r_y]
 """
 
+from copy import copy
+
 import numpy as np
 import qdldl
 from scipy.sparse import csc_array, csc_matrix
 
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints
 from opf.solving.stack import Stack
 
 # LDLᵀ without pivoting needs both diagonal blocks away from zero, and the more so where the
 # Jacobian is large: (least value, share of the row's or column's squared norm). The floors bend
 # the steps a little, and leave the point that they lead to where it is.
-_PRIMAL_FLOOR, _DUAL_FLOOR = (1e-6, 1e-11), (1e-8, 1e-13)
+_PRIMAL_FLOOR, DUAL_FLOOR = (1e-6, 1e-11), (1e-8, 1e-13)
 
 
 class Kkt:
@@ -42,9 +44,17 @@ class Kkt:
         squares = stack.evaluate(stack.problem.starts["smooth"].ravel()).jacobian ** 2
         self.floor = np.r_[
             _PRIMAL_FLOOR[0] + _PRIMAL_FLOOR[1] * np.bincount(j_columns, squares, n),
-            -_DUAL_FLOOR[0] - _DUAL_FLOOR[1] * np.bincount(j_rows, squares, m),
+            -DUAL_FLOOR[0] - DUAL_FLOOR[1] * np.bincount(j_rows, squares, m),
         ]
         self._solver: qdldl.Solver | None = None
+
+    def twin(self) -> "Kkt":
+        """The same pattern, with room for numbers of its own."""
+        other = copy(self)
+        other._matrix, other._transposed = copy(self._matrix), copy(self._transposed)
+        other._matrix.data, other.floor = self._matrix.data.copy(), self.floor.copy()
+        other._solver = None
+        return other
 
     def transposed_product(self, jacobian: Floats, y: Floats) -> Floats:
         """Jᵀ·y"""
@@ -73,8 +83,12 @@ class Kkt:
         assert self._solver is not None
         return self._solver.solve(rhs)
 
+    def factors(self) -> tuple[csc_matrix, Floats, Ints]:
+        """L without its unit diagonal, D, and the order in which they take the rows."""
+        assert self._solver is not None
+        return self._solver.factors()
+
     def is_minimum(self) -> bool:
         """Whether the Hessian is positive on the constraints' null space, by Sylvester's law."""
-        assert self._solver is not None
-        pivots = self._solver.factors()[1]
+        pivots = self.factors()[1]
         return bool((pivots > 0).sum() == self.variables and pivots.all())

@@ -9,6 +9,7 @@ from opf.model import Point, Problem
 from opf.solving.attempts import Attempt
 from opf.solving.certificate import row_excess, touched
 from opf.solving.kkt import Kkt
+from opf.solving.linked_kkt import LinkedKkt, newton_system
 from opf.solving.stack import Stack
 
 
@@ -18,7 +19,7 @@ class Monitored:
 
     def __init__(self, whole: Problem, rows: Bools | None = None) -> None:
         self.whole = whole
-        self._kkt: Kkt | None = None
+        self._kkt: Kkt | LinkedKkt | None = None
         self._relaxed = whole if rows is None else whole.monitoring(rows)
         # A row that a relaxation once broke is never dropped again, so the rounds must end.
         self._needed = np.zeros(len(whole.monitored), dtype=bool)
@@ -33,11 +34,17 @@ class Monitored:
         moved._kkt = self._kkt
         return moved
 
+    def twin(self) -> "Monitored":
+        """The same rows, for another thread."""
+        other = Monitored(self.whole)
+        other._relaxed = self._relaxed
+        return other
+
     def part(self, attempt: Attempt) -> Problem:
         return self._relaxed.during(attempt.hours, attempt.budget_share)
 
-    def newton_system(self, stack: Stack) -> Kkt:
-        self._kkt = self._kkt or Kkt(stack)
+    def newton_system(self, stack: Stack) -> Kkt | LinkedKkt:
+        self._kkt = self._kkt or newton_system(stack)
         return self._kkt
 
     def only(self, rows: Bools) -> None:

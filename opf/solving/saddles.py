@@ -7,7 +7,7 @@ from opf.model import Point, Problem
 from opf.solving.attempts import Attempt, Job
 from opf.solving.certificate import residuals
 from opf.solving.following import Iterate
-from opf.solving.kkt import Kkt
+from opf.solving.linked_kkt import newton_system
 from opf.solving.stack import Stack
 
 Options = dict[str, Any]
@@ -36,7 +36,7 @@ def stationary_point(
     attempt.iterations += run.iterations
     if residuals(part, run.point).hold:
         attempt.by_ipopt = True
-        return Iterate(stack, Kkt(stack), run.point)
+        return Iterate(stack, newton_system(stack), run.point)
     attempt.failures.append(f"Ipopt, {name}: {run.message}")
     return None
 

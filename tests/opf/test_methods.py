@@ -7,9 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis import check, clear
-from benchmarks.day import day_tables, pglib
-from cases import InputError, load_study
-from opf.ac.clearing import Chain, clear_ac
+from cases import InputError
 from opf.solving import fallback, following
 from tests.networks import branch, bus, case, gen, nine_buses, polynomial, random_study
 
@@ -38,13 +36,6 @@ def test_only_the_hours_that_a_ramp_ties_are_joined():
     result = clear(nine_buses(), profile=profile, units=units)
     assert result.summary["solver"]["hours_joined"] == [3, 4]
     assert result.generators.query("gen == 2").p_mw.diff().max() == pytest.approx(30)
-
-
-def test_the_answer_does_not_depend_on_the_threads():
-    case = pglib("793_goc")
-    study = load_study(case, profile=day_tables(case, False)["profile"][:7])
-    one, three = (clear_ac(study, chain=Chain(threads)) for threads in (1, 3))
-    pd.testing.assert_frame_equal(one.buses, three.buses, check_exact=True)
 
 
 def test_ipopt_takes_over_what_cannot_be_followed(monkeypatch):

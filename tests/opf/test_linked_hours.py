@@ -1,0 +1,107 @@
+"""Linked hours solved by hours, and on several cores, give the plain answer."""
+
+import os
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse import coo_array
+
+from analysis import check, clear
+from benchmarks.day import day_tables, pglib
+from cases import load_study
+from opf.ac.clearing import Chain, clear_ac
+from opf.ac.model import AcMarket
+from opf.solving import attempts, cores, linked_kkt, partial_inverse
+from opf.solving.stack import Stack
+from tests.networks import random_study
+from tests.opf.test_methods import assert_same_market
+
+STORES = pd.DataFrame({"bus": [5, 9], "power_mw": 10, "energy_mwh": 20, "initial_mwh": [5, None]})
+RAMPS = pd.DataFrame({"gen": [1, 2, 3], "ramp_up_mw_per_h": 9.0, "ramp_down_mw_per_h": 12.0})
+BIDS = pd.DataFrame({"bus": [5, 7], "price": 60, "slope": 0.1, "lpf": 0.1})
+
+
+@pytest.fixture
+def by_hours(monkeypatch):
+    for name in ("_LARGE", "_VERY_LARGE"):
+        monkeypatch.setattr(linked_kkt, name, 0)
+
+
+@pytest.mark.parametrize("levels", [1, 4, 99])
+@pytest.mark.parametrize("shift", [50.0, 0.0])
+def test_the_schur_complement_solves_the_dense_system(levels, shift, monkeypatch):
+    """With ramps, budgets, and stores with and without a cycle; with no `shift`, at a saddle."""
+    monkeypatch.setattr(partial_inverse, "_SPARSE_LEVELS", levels)
+    profile, rng = pd.DataFrame({"scale": [0.8, 1, 0.9, 0.7]}), np.random.default_rng(0)
+    study = load_study("case14", profile=profile, storage=STORES, units=RAMPS, shifting_bids=BIDS)
+    stack = Stack(AcMarket(study).problem)
+    at, kkt = stack.evaluate(stack.problem.starts["smooth"].ravel()), linked_kkt.LinkedKkt(stack)
+    n, m = len(stack.x_lower), len(stack.is_equality)
+    hessian = at.hessian(rng.normal(size=m) / 10, 1.0)
+    diagonal = np.r_[shift + rng.uniform(0.1, 1, n), -rng.uniform(0.01, 0.5, m)]
+    kkt.factor(hessian, at.jacobian, diagonal)
+
+    h = coo_array((hessian, stack.hessian_places), (n, n)).toarray()
+    j = coo_array((at.jacobian, stack.jacobian_places), (m, n)).toarray()
+    dense = np.block([[h + np.triu(h, 1).T, j.T], [j, np.zeros((m, m))]])
+    dense += np.diag(diagonal + kkt.floor)
+    rhs, y = rng.normal(size=n + m), rng.normal(size=m)
+    np.testing.assert_allclose(kkt.solve(rhs), np.linalg.solve(dense, rhs), rtol=1e-6, atol=1e-7)
+    np.testing.assert_allclose(kkt.transposed_product(at.jacobian, y), y @ j, atol=1e-9)
+    assert kkt.is_minimum() == ((np.linalg.eigvalsh(dense) > 0).sum() == n)
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(seed=st.integers(0, 10**6))
+def test_by_hours_agrees_with_the_stacked_problem(seed):
+    study = random_study(seed)
+    plain = clear(**study, method="stacked")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(linked_kkt, "_LARGE", 0), patch.setattr(linked_kkt, "_VERY_LARGE", 0)
+        fast = clear(**study)
+    assert_same_market(fast, plain)
+    assert check(fast) and not fast.summary["solver"]["fell_back_to_stacked"]
+
+
+def linked_study():
+    case = pglib("118_ieee")
+    tables = day_tables(case, True)
+    ramps = pd.DataFrame({"gen": range(1, 55), "ramp_up_mw_per_h": 30, "ramp_down_mw_per_h": 30})
+    return load_study(case, **tables | {"profile": tables["profile"][3:10]}, units=ramps)
+
+
+def test_tight_ramps_are_followed_to_ipopts_optimum(monkeypatch):
+    plain = clear(linked_study(), method="stacked")
+    monkeypatch.setattr(linked_kkt, "_LARGE", 0)
+    monkeypatch.setattr(linked_kkt, "_MANY_LINKED", 0)
+    fast = clear(linked_study())
+    assert_same_market(fast, plain)
+    assert fast.generators["mu_ramp_up"].max() > 1 and not fast.summary["solver"]["retries"]
+
+
+@pytest.mark.parametrize("forks", [True, False])
+def test_the_answer_does_not_depend_on_the_cores(forks, by_hours, monkeypatch):
+    monkeypatch.setattr(attempts, "_PARALLEL_VARIABLES", 0)
+    monkeypatch.setattr(cores, "_may_fork", lambda: forks and hasattr(os, "fork"))
+    one, three = (clear_ac(linked_study(), chain=Chain(count)) for count in (1, 3))
+    pd.testing.assert_frame_equal(one.buses, three.buses, check_exact=True)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+def test_the_tasks_of_a_fork_that_dies_are_done_again(monkeypatch):
+    monkeypatch.setattr(cores, "_may_fork", lambda: True)
+    own, died = os.getpid(), cores.shared_bytes(1)
+
+    def square(k):
+        if os.getpid() != own:
+            died[0] = 1
+            os._exit(1)
+        while not died[0]:
+            os.sched_yield()
+        return k * k
+
+    assert cores.on_cores(square, range(5), 2, threading.Event()) == [0, 1, 4, 9, 16]
