@@ -23,10 +23,15 @@ from opf.solving.stack import Evaluation, Stack
 _AIM, _ENOUGH, _ROUGH = 1e-2, 0.5, 3e3
 _MOST_STEPS = 300
 _SETTLED, _SETTLING_STEPS = 0.03, 15
+_CUTS = 1.0, 0.4, 0.15, 0.05
+_LATELY_DAMPED = 1e-8
 _FLAT = 1e-5  # curvature that counts as none
 _PERTURBATION = 3e-2
 _LAST_BARRIER, _CLOSE_BARRIER = 1e-11, 5e-4
+# Where the optimum is flat, only the barrier holds the steps. This one is still certified.
+_FIRM_BARRIER = 0.3 * TOLERANCE.complementarity
 _FIXED = 1e30  # on the diagonal, it holds a variable still
+_LARGE_PRICE, _MOST_LOWERING = 2.0, 1e3
 _HUGE = 1e4  # a price that would double with 10 kW more load
 
 
@@ -89,7 +94,7 @@ class Iterate:
         self.y = stack.multipliers(start)
         z_lower, z_upper = start.z_lower.ravel()[below], start.z_upper.ravel()[above]
         self.z = np.concatenate([z_lower, z_upper, self.y[self.limits]])
-        self.iterations, self._damping = 0, 0.0
+        self.iterations, self._damping, self._setbacks = 0, 0.0, 0
         self._evaluate()
         self.s = np.maximum(-self.g, 0)
 
@@ -245,7 +250,10 @@ class Iterate:
         predictor = self._direction(np.zeros(len(s)))
         a, b = predictor.reach(s, z)
         predicted = ((s + a * predictor.ds) * (z + b * predictor.dz)).sum() / count
-        barrier = max(mu * min(predicted / mu, 1) ** 3, self.level * _LAST_BARRIER)
+        last = _FIRM_BARRIER if pace.careful and self._setbacks > 1 else _LAST_BARRIER
+        barrier = max(mu * min(predicted / mu, 1) ** 3, self.level * last)
+        if self._damping > _LATELY_DAMPED:  # damped steps lag, and would jam on a low barrier
+            barrier = max(barrier, min(mu, self.level * _LAST_BARRIER * self.error))
         # The second-order term is only as good as the predictor was long.
         target = barrier - min(a, b) * predictor.ds * predictor.dz
         step = self._direction(target)
@@ -253,10 +261,16 @@ class Iterate:
         if pace.careful or self.stack.problem.hours > 1 or pace.barrier > _CLOSE_BARRIER:
             step = self._centred(step, target, barrier)
         a, b = np.clip(1 - mu / self.level, 0.99, 0.99999) * np.array(step.reach(s, z))
-        self.x, self.s = self.x + a * step.dx, s + a * step.ds
-        self.y, self.z = self.y + b * step.dy, z + b * step.dz
+        x, y, before = self.x, self.y, self.error
         self.iterations += 1
-        self._evaluate()
+        # Along a flat direction a step can be so long that it leaves the linear model far behind.
+        for cut in _CUTS:
+            self.x, self.s = x + cut * a * step.dx, s + cut * a * step.ds
+            self.y, self.z = y + cut * b * step.dy, z + cut * b * step.dz
+            self._evaluate()
+            if self.error < 10 * max(before, _ROUGH) or not pace.careful:
+                break
+        self._setbacks += mu < self.level * _FIRM_BARRIER and self.error > 10 * before
 
     def _centred(self, step: _Step, target: Floats, barrier: float) -> _Step:
         """Gondzio's corrector: aim the products that cut a step short back at the barrier."""
@@ -288,6 +302,9 @@ class Iterate:
         diagonal[: self.n] = self._on_variables(stiffness[: self.k]) + damping
         diagonal[self.fixed] = _FIXED
         diagonal[self.n + self.limits] = -1 / stiffness[self.k :]
+        # A floor slows a multiplier's growth, so it is lowered under one that has grown large.
+        size = np.clip(np.abs(self.y) / (self.level * _LARGE_PRICE), 1, _MOST_LOWERING)
+        diagonal[self.n :] += self.kkt.floor[self.n :] * (1 / size - 1)
         self.kkt.factor(self.at.hessian(self.y, 1.0), self.at.jacobian, diagonal)
 
     def _direction(self, target: Floats) -> _Step:
