@@ -17,7 +17,7 @@ from opf.ac.model import AcMarket
 from opf.ac.price_parts import price_parts
 from opf.solving.attempts import Attempt, Job
 from opf.solving.by_hours import HorizonSolve, solve_by_hours, solve_stacked
-from opf.solving.cores import available_cores
+from opf.solving.cores import available_cores, one_blas_thread
 from opf.solving.infeasibility import infeasible_hours
 
 _QUICK_ANYWAY_BUSES = 50
@@ -31,6 +31,7 @@ class Chain:
     last: HorizonSolve | None = None
 
 
+@one_blas_thread()
 def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None = None) -> Result:
     chain, (method, job) = chain or Chain(), checked_job(study)
     market, job.cores = AcMarket(study), chain.cores
@@ -45,7 +46,7 @@ def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None
     summary: dict[str, Any] = {"model": "ac", "solver": _account(method, solution)}
     if solution.point is not None:
         progress("Pricing", 0, 0)
-        return _solved(market, solution, summary, job.cores)
+        return _solved(market, solution, summary, job.cores_for(market.problem))
     if solution.infeasible:
         message, table = diagnose(market.model, market.problem, solution.infeasible)
         if len({hour for each in solution.attempts for hour in each.hours}) < study.periods:

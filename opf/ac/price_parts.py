@@ -17,7 +17,7 @@ So `loss` is `energy` times the losses that one more MW at the bus causes, serve
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from cases.arrays import Floats, Ints
 from cases.study.price_reference import reference_weights
 from opf.ac.model import AcMarket
 from opf.model import Point, Problem
-from opf.solving.cores import in_threads
+from opf.solving.cores import on_cores
 from opf.solving.stack import Stack
 
 _BATCH_STATES = 10_000
@@ -53,14 +53,15 @@ def price_parts(
     parts = np.full((study.periods, len(buses), 3), np.nan)
     regulates = (generators.q_min_mvar < generators.q_max_mvar) & np.isnan(generators.q_per_p)
     alike = pd.factorize(np.array([each.tobytes().hex() for each in regulates[hours]]))[0]
-    for own in (hours[alike == k] for k in range(alike.max() + 1)):
+
+    def split(own: Ints) -> list[tuple[int, Floats]]:
         free = np.setdiff1d(np.flatnonzero(~buses.is_reference), generators.bus[regulates[own[0]]])
-        solved = partial(_solved, market, priced, point, free=free, weights=weights, energy=energy)
-        pieces = min(cores, len(own), 1 + len(own) * len(buses) // _BATCH_STATES)
-        with in_threads(pieces) as each:
-            for piece in each(list, map(solved, np.array_split(own, pieces))):
-                for hour, found in piece:
-                    parts[hour] = found
+        return list(_solved(market, priced, point, own, free, weights, energy))
+
+    groups = [hours[alike == k] for k in range(alike.max() + 1)]
+    pieces = [own for group in groups for own in np.array_split(group, cores) if len(own)]
+    for hour, solved in chain(*on_cores(split, pieces, cores)):
+        parts[hour] = solved
     total, congestion, voltage = np.moveaxis(parts, 2, 0)
     found = {"energy": energy, "loss": total - energy, "congestion": congestion, "voltage": voltage}
     return {name: market.model.price * part for name, part in found.items()}

@@ -8,6 +8,8 @@ from scipy.sparse import csc_array
 from cases.arrays import Floats, Ints
 from opf.model.terms import Sparsity, Term
 
+_LONG_ROW = 5000  # from here, turning the hours into columns costs more than a product for each
+
 
 class Pattern:
     """The Jacobian is in row order, and the Hessian is its upper triangle in column order.
@@ -57,4 +59,6 @@ def _summed(summation: csc_array, parts: list[Floats]) -> Floats:
     entries = np.concatenate(parts, axis=1)
     if len(entries) == 1:
         return (summation @ entries[0])[None]
+    if entries.shape[1] > _LONG_ROW:
+        return np.array([summation @ hour for hour in entries])
     return (summation @ entries.T).T

@@ -2,7 +2,8 @@
 
 1. Each hour gets an even share of every budget and no other coupling row. The middle hour is
    solved from cold, and the rest follow from it in chains, in order of load.
-2. The hours that draw on a binding budget, or that a broken row touches, are then joined.
+2. Where `Pricing` suits, the budgets are met through their prices, and the hours stay apart.
+3. Otherwise the hours that draw on a binding budget, or that a broken row touches, are joined.
 
 The chains depend on the problem alone, so the answer does not depend on the number of cores.
 """
@@ -19,11 +20,12 @@ from opf.model import Point, Problem
 from opf.model.terms import NONE
 from opf.solving.attempts import Attempt, Job
 from opf.solving.certificate import Residuals, residuals
-from opf.solving.cores import on_cores, shared_bytes, threads_for_hours
+from opf.solving.cores import on_cores, shared_zeros
 from opf.solving.fallback import Fallbacks
 from opf.solving.infeasibility import least_violation
 from opf.solving.joining import Join, drawing_hours
 from opf.solving.monitoring import Monitored
+from opf.solving.pricing import Pricing
 
 _LARGE_VARIABLES = 1500  # from here, a chain's start costs little beside its hours
 _ENDED, _INFEASIBLE = 1, 2
@@ -74,8 +76,7 @@ def solve_by_hours(
     if solution.point is None:
         solution = _from_apart(problem, job, progress)
     if solution.point is not None:
-        with threads_for_hours(job.cores_for(problem)):
-            solution.residuals = residuals(problem, solution.point)
+        solution.residuals = residuals(problem, solution.point)
         if solution.residuals.hold:
             return solution
     elif solution.infeasible or problem.hours == 1 or job.stop.is_set():
@@ -100,10 +101,11 @@ def _from_neighbour(
     return HorizonSolve(point, join.attempts, join) if solved else HorizonSolve()
 
 
-def _apart(problem: Problem, job: Job, progress: Progress) -> list[Attempt]:
+def _apart(problem: Problem, job: Job, progress: Progress) -> tuple[list[Attempt], Pricing | None]:
+    """Each hour has an even share of every budget or, with a `Pricing`, pays the first's prices."""
     separate = problem.coupled_by(problem.coupling.is_budget)
     share = 1 / problem.hours if problem.coupling.is_budget.any() else 1.0
-    state, own_process = shared_bytes(problem.hours), os.getpid()
+    state, own_process = shared_zeros(problem.hours), os.getpid()
 
     def solve(solver: Fallbacks, hour: int, start: Point | None) -> Attempt:
         hours = np.array([hour])
@@ -112,19 +114,21 @@ def _apart(problem: Problem, job: Job, progress: Progress) -> list[Attempt]:
             attempt = solver.solve(hours, start)  # the hour may need more than its share
         state[hour] = _INFEASIBLE if attempt.violation else _ENDED
         if os.getpid() == own_process:
-            progress("Solving hours", problem.hours - state[:].count(0), problem.hours)
+            progress("Solving hours", int(np.count_nonzero(state)), problem.hours)
         return attempt
 
     progress("Solving hours", 0, problem.hours)
     first, chains = _chains(problem)
-    pioneer = Fallbacks(Monitored(separate), job, least_violation)
-    origin = solve(pioneer, first, None)
+    monitored = Monitored(separate)
+    origin = solve(Fallbacks(monitored, job, least_violation), first, None)
+    if pricing := Pricing.if_suited(problem, origin):
+        monitored, share = Monitored(pricing.problem, monitored.rows), 1.0
 
     def follow(chain: Ints) -> list[Attempt]:
-        solver, start = Fallbacks(pioneer.monitored.twin(), job, least_violation), origin.point
+        solver, start = Fallbacks(monitored.twin(), job, least_violation), origin.point
         attempts = []
         for hour in chain:
-            is_lost = _INFEASIBLE in state[:] and problem.variables > _SLOW_TO_FAIL_VARIABLES
+            is_lost = _INFEASIBLE in state and problem.variables > _SLOW_TO_FAIL_VARIABLES
             if is_lost or job.stop.is_set():
                 break
             attempts.append(solve(solver, int(hour), start))
@@ -132,7 +136,8 @@ def _apart(problem: Problem, job: Job, progress: Progress) -> list[Attempt]:
         return attempts
 
     followed = on_cores(follow, chains, job.cores_for(problem), job.stop)
-    return sorted([origin, *itertools.chain(*followed)], key=lambda attempt: attempt.hours[0])
+    attempts = sorted([origin, *itertools.chain(*followed)], key=lambda each: each.hours[0])
+    return attempts, pricing
 
 
 def _chains(problem: Problem) -> tuple[int, list[Ints]]:
@@ -152,7 +157,7 @@ def _chains(problem: Problem) -> tuple[int, list[Ints]]:
 
 
 def _from_apart(problem: Problem, job: Job, progress: Progress) -> HorizonSolve:
-    attempts = _apart(problem, job, progress)
+    attempts, pricing = _apart(problem, job, progress)
     if sum(attempt.solved for attempt in attempts) < problem.hours:
         return HorizonSolve(attempts=attempts)
     point, prices = problem.blank_point(np.zeros(problem.x_lower.shape)), []
@@ -162,7 +167,12 @@ def _from_apart(problem: Problem, job: Job, progress: Progress) -> HorizonSolve:
         prices.append(attempt.point.y_coupling)
         attempt.point = None  # the whole point holds it now
     hours = NONE
-    if problem.hours == 1 or np.max(prices, initial=0) > _BINDING_PRICE:
+    if pricing:
+        progress("Balancing the budgets", 0, 0)
+        if pricing.balance(point, job, attempts):
+            return HorizonSolve(point, attempts)
+        hours = np.arange(problem.hours)
+    elif problem.hours == 1 or np.max(prices, initial=0) > _BINDING_PRICE:
         point.y_coupling[:] = np.mean(prices, axis=0)
         hours = drawing_hours(problem, point) if problem.hours > 1 else NONE
     join = Join(hours, problem.coupling.is_budget)

@@ -1,32 +1,33 @@
-"""Work on several cores: long tasks in forked processes, and short ones in threads.
+"""Work on several cores, in forked processes where that is safe, and otherwise in threads.
 
-An hour's steps are many small array operations, over which threads only trade the interpreter's
+An hour's steps are many small array operations, over which threads mostly trade the interpreter's
 lock. A fork has no such lock, and starts in milliseconds with the problem already in memory.
 """
 
+import math
 import mmap
 import os
-import pickle
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
-from typing import Any, BinaryIO, TypeVar
+from multiprocessing import Pipe
+from typing import Any, TypeVar
 
 import numpy as np
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded for `_BLAS` to find it)
 from threadpoolctl import ThreadpoolController
 
-T = TypeVar("T")
-Each = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-"""Like `map`."""
+from cases.arrays import Floats
 
-BLAS = ThreadpoolController()
-_EACH: ContextVar[Each] = ContextVar("each", default=map)
+T = TypeVar("T")
 _MOST_TASKS = 256  # each is a byte in a pipe
+_BLAS = ThreadpoolController().select(user_api="blas")
+_SCOPE: ContextVar[tuple[int, ExitStack] | None] = ContextVar("scope", default=None)
 
 
 def available_cores() -> int:
@@ -34,50 +35,121 @@ def available_cores() -> int:
     return cores or 1
 
 
-def shared_bytes(count: int) -> mmap.mmap:
-    """Zeros that every task of `on_cores` can read and write."""
-    return mmap.mmap(-1, count)
+def shared_zeros(*shape: int) -> Floats:
+    """An array that later forks can read and write."""
+    size = math.prod(shape)
+    return np.frombuffer(mmap.mmap(-1, max(8 * size, 8)), count=size).reshape(shape)
 
 
 @contextmanager
-def threads_for_hours(cores: int) -> Iterator[None]:
-    """Within it, `each` uses this many threads."""
-    # BLAS's own threads would only wait for each other, and change the last digits.
-    with in_threads(cores) as mapping, BLAS.limit(limits=1):
-        token = _EACH.set(mapping)
-        try:
-            yield
-        finally:
-            _EACH.reset(token)
-
-
-def each(work: Callable[[Any], T], tasks: Iterable[Any]) -> Iterable[T]:
-    return _EACH.get()(work, tasks)
-
-
-@contextmanager
-def in_threads(cores: int) -> Iterator[Each]:
-    if cores == 1:
-        yield map
-        return
-    with ThreadPoolExecutor(cores) as pool:
-        yield lambda work, tasks: pool.map(np.errstate(**np.geterr())(work), tasks)
+def one_blas_thread(blas: ThreadpoolController = _BLAS) -> Iterator[None]:
+    """More would only wait for each other here, and make the last digits depend on the cores."""
+    is_set = all(library["num_threads"] == 1 for library in blas.info())
+    with nullcontext() if is_set else blas.limit(limits=1):  # setting it starts threads anew
+        yield
 
 
 def on_cores(
-    work: Callable[[Any], T], tasks: Sequence[Any], cores: int, stop: threading.Event
+    work: Callable[[Any], T], tasks: Sequence[Any], cores: int, stop: threading.Event | None = None
 ) -> list[T]:
-    """Each task's result. Whatever else `work` changes may be lost, but for `shared_bytes`."""
-    cores = max(min(cores, len(tasks)), 1)
-    if cores > 1 and len(tasks) <= _MOST_TASKS and _may_fork():
-        done = _in_forks(work, tasks, cores)
-        return [done[k] if k in done else work(task) for k, task in enumerate(tasks)]
-    with in_threads(cores) as mapping:
+    """Each task's result. Whatever else `work` changes may be lost, but for `shared_zeros`."""
+    cores = min(cores, len(tasks))
+    if cores <= 1 or len(tasks) > _MOST_TASKS or not _may_fork():
+        return _in_threads(work, tasks, cores, stop)
+    queue, filling = os.pipe()
+    os.write(filling, bytes(range(len(tasks))))
+    os.close(filling)
+
+    def own_share(_: None = None) -> dict[int, T]:
+        return {k: work(tasks[k]) for (k,) in iter(lambda: os.read(queue, 1), b"")}
+
+    with ExitStack() as scope:
+        scope.callback(os.close, queue)
+        forks = [_Fork(own_share, scope) for _ in range(cores - 1)]
+        for fork in forks:
+            fork.ask(None)
+        done = own_share()
+        for fork in forks:
+            done.update(fork.answer() or {})
+    return [done[k] if k in done else work(task) for k, task in enumerate(tasks)]
+
+
+@contextmanager
+def using_cores(cores: int) -> Iterator[None]:
+    """Within it, a `Team` has this many cores. Its forks end with it."""
+    with ExitStack() as scope:
+        scope.enter_context(one_blas_thread())
+        scope.callback(_SCOPE.reset, _SCOPE.set((cores, scope)))
+        yield
+
+
+class Team:
+    """Objects whose methods are called again and again, each object on a core that it keeps.
+
+    Once `using_cores` ends, some of them are as they were when it began.
+    """
+
+    def __init__(self, members: Sequence[Any]) -> None:
+        self._members, self._forks = members, list[_Fork]()
+
+    def call(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """Raises `FloatingPointError` if any call fails in a fork."""
+        cores, scope = _SCOPE.get() or (1, None)
+        cores, calls = min(cores, len(arguments)), [(k, method, a) for k, a in enumerate(arguments)]
+        if scope and cores > 1 and not self._forks and _may_fork():
+            scope.callback(self._forks.clear)
+            self._forks += [_Fork(self._called, scope) for _ in range(cores - 1)]
+        if not self._forks:
+            return _in_threads(lambda call: self._called([call])[0], calls, cores)
+        for k, fork in enumerate(self._forks, start=1):
+            fork.ask(calls[k::cores])
         try:
-            return list(mapping(work, tasks))
-        except BaseException:  # Ctrl-C reaches this thread alone
-            stop.set()
-            raise
+            own = self._called(calls[::cores])
+        except FloatingPointError:
+            own = None
+        shares = [own, *(fork.answer() for fork in self._forks)]
+        if any(share is None for share in shares):
+            raise FloatingPointError(f"{method} failed")
+        return [shares[k % cores][k // cores] for k in range(len(calls))]
+
+    def _called(self, calls: list[tuple[int, str, tuple[Any, ...]]]) -> Any:
+        return [getattr(self._members[k], method)(*arguments) for k, method, arguments in calls]
+
+
+class _Fork:
+    """A process that answers each request by `work`; with None if that fails, or if it has died."""
+
+    def __init__(self, work: Callable[[Any], Any], scope: ExitStack) -> None:
+        self._pipe, far = Pipe()
+        scope.callback(self._pipe.close)
+        with far, suppress(OSError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # of threads: see `_may_fork`
+            if process := os.fork():
+                scope.callback(_end, process)
+                return
+            try:
+                self._pipe.close()
+                while True:
+                    request, answer = far.recv(), None
+                    with suppress(Exception):
+                        answer = work(request)
+                    far.send(answer)
+            finally:
+                os._exit(0)
+
+    def ask(self, request: Any) -> None:
+        with suppress(OSError):
+            self._pipe.send(request)
+
+    def answer(self) -> Any:
+        with suppress(EOFError, OSError):
+            return self._pipe.recv()
+
+
+def _end(process: int) -> None:
+    with suppress(OSError):  # the host program may reap its children by itself
+        os.kill(process, signal.SIGKILL)
+        os.waitpid(process, 0)
 
 
 def _may_fork() -> bool:
@@ -89,54 +161,15 @@ def _may_fork() -> bool:
     return sys.platform == "linux" and is_alone
 
 
-def _in_forks(work: Callable[[Any], T], tasks: Sequence[Any], cores: int) -> dict[int, T]:
-    """This process works too. The tasks of a fork that fails are missing, and can be done again."""
-    queue, filling = os.pipe()
-    os.write(filling, bytes(range(len(tasks))))
-    os.close(filling)
-
-    def own_share() -> dict[int, T]:
-        return {k: work(tasks[k]) for (k,) in iter(lambda: os.read(queue, 1), b"")}
-
-    forks: dict[int, BinaryIO] = {}
-    try:
-        for _ in range(cores - 1):
-            forks.update(_forked(own_share))
-        done = own_share()
-        for answer in forks.values():
-            try:
-                done.update(pickle.load(answer))
-            except (EOFError, pickle.UnpicklingError):
-                continue
-        return done
-    finally:
-        os.close(queue)
-        for process, answer in forks.items():
-            answer.close()
-            try:
-                os.kill(process, signal.SIGKILL)
-                os.waitpid(process, 0)
-            except OSError:  # the host program reaps its children by itself
-                continue
-
-
-def _forked(work: Callable[[], Any]) -> dict[int, BinaryIO]:
-    """The process, with the pipe that brings its result; nothing if the system has no room."""
-    reading, writing = os.pipe()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)  # of threads: see `_may_fork`
-            process = os.fork()
-        if process == 0:
-            try:
-                os.close(reading)
-                with os.fdopen(writing, "wb") as answer:
-                    pickle.dump(work(), answer, pickle.HIGHEST_PROTOCOL)
-            finally:
-                os._exit(0)
-    except OSError:
-        os.close(reading)
-        return {}
-    finally:
-        os.close(writing)
-    return {process: os.fdopen(reading, "rb")}
+def _in_threads(
+    work: Callable[[Any], T], tasks: Sequence[Any], cores: int, stop: threading.Event | None = None
+) -> list[T]:
+    if cores <= 1:
+        return [work(task) for task in tasks]
+    with ThreadPoolExecutor(cores) as pool:
+        try:
+            return list(pool.map(np.errstate(**np.geterr())(work), tasks))
+        except BaseException:  # Ctrl-C reaches this thread alone
+            if stop is not None:
+                stop.set()
+            raise

@@ -3,7 +3,7 @@
 Every answer has passed the certificate, with all of the part's rows, before it is returned.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Fallbacks:
         """An elastic problem has no `least_violation`, and any stationary point of it serves."""
         self.monitored, self.job, self._least_violation = monitored, job, least_violation
         self._seen_infeasible = False
+        self._path: Iterate | None = None
 
     def solve(
         self, hours: Ints, start: Point | None, budget_share: float = 1.0, far: bool = False
@@ -55,6 +56,18 @@ class Fallbacks:
         )
         attempt.solved = attempt.point is not None
         return attempt
+
+    def refollow(
+        self, hours: Ints, start: Point, paces: Iterable[Pace]
+    ) -> tuple[Attempt, Iterate | None]:
+        """By path-following alone, with the run that got there. Ipopt does not tell a response."""
+        attempt, full = Attempt(hours), self.monitored.whole.during(hours)
+        attempt.point = self.monitored.solve(
+            full,
+            start,
+            lambda last: self.follow(full, [(p, last or start) for p in paces], attempt, False),
+        )
+        return attempt, None if attempt.by_ipopt else self._path
 
     def solve_plainly(self) -> Attempt:
         """The whole problem with all of its rows, by Ipopt alone."""
@@ -103,7 +116,7 @@ class Fallbacks:
                 monitored.only(full.monitored)  # far from the optimum, any limit may matter
                 origin = full.blank_point(full.starts[origin])
             stack = Stack(monitored.part(attempt))
-            path = Iterate(stack, monitored.newton_system(stack), origin)
+            path = self._path = Iterate(stack, monitored.newton_system(stack), origin)
             point = path.follow(pace, self.job.stop, attempt.budget_share < 1 and not confirm)
             attempt.iterations += path.iterations
             if point is None:

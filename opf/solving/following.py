@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cases.arrays import Bools, Floats
+from cases.arrays import Bools, Floats, Ints
 from opf.model import Point
 from opf.solving.certificate import TOLERANCE, multiplier_level
 from opf.solving.kkt import Kkt
@@ -54,6 +54,7 @@ WARM = (
     Pace("warm", 1e-4, 15, False, adapts=True),
     Pace("warm, from further inside", 1e-2, 20, True),
 )
+CLOSE = Pace("warm, from close by", 1e-7, 10, False)
 FAR = Pace("warm, from far inside", 0.1, 20, True)
 # (the pace, the start)
 COLD = (
@@ -115,6 +116,12 @@ class Iterate:
         point = self._point()
         point.unique[:, self.stack.problem.rows] = self.stack.by_hour(~self._loose())
         return point
+
+    def response(self, columns: Ints) -> Floats:
+        """How these variables fall for each unit of cost on each, at a point just `examined`."""
+        pulls = np.zeros((len(columns), self.n + len(self.y)))
+        pulls[np.arange(len(columns)), columns] = 1
+        return np.array([self.kkt.solve(pull)[columns] for pull in pulls])
 
     def near_miss(self, pace: Pace) -> Point | None:
         """Where a failed run stopped, if that is close enough for Ipopt to finish from.

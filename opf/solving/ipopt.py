@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from cases.arrays import Floats
 from cases.errors import InputError
 from opf.model import Point
+from opf.solving.cores import one_blas_thread
 from opf.solving.stack import Evaluation, Stack
 
 try:
@@ -40,8 +41,7 @@ DEFAULTS: dict[str, Any] = {
     "mumps_pivot_order": 0,
     "max_iter": 500,
 }
-# Threaded BLAS gains nothing on these fronts, and would make the last digits depend on the cores.
-_BLAS = ThreadpoolController()
+_BLAS = ThreadpoolController().select(user_api="blas")  # with the one that Ipopt has just loaded
 _INVALID_OPTION = -12
 _ONE_AT_A_TIME = Lock()  # MUMPS is not thread-safe
 
@@ -75,7 +75,7 @@ def run_ipopt(stack: Stack, start: Floats | Point, options: Mapping[str, Any], s
         options, start = {**options, "warm_start_init_point": "yes"}, start.x
     for name, value in {**DEFAULTS, **options}.items():
         solver.add_option(name, value)
-    with _ONE_AT_A_TIME, _BLAS.limit(limits=1), np.errstate(all="ignore"):
+    with _ONE_AT_A_TIME, one_blas_thread(_BLAS), np.errstate(all="ignore"):
         x, info = solver.solve(start.flatten(), **warm)
     solver.close()
 

@@ -13,7 +13,7 @@ from cases.results.result import Progress
 from opf.model import Point, Problem
 from opf.solving.attempts import Attempt, Job
 from opf.solving.certificate import row_excess, touched
-from opf.solving.cores import threads_for_hours
+from opf.solving.cores import using_cores
 from opf.solving.fallback import Fallbacks
 from opf.solving.infeasibility import least_violation
 from opf.solving.linked_kkt import is_large
@@ -48,7 +48,7 @@ class Join:
                 initial=0
             )
             solver = Fallbacks(self.monitored, job, least_violation)
-            with threads_for_hours(job.cores_for(problem)):
+            with using_cores(job.cores_for(problem)):
                 attempt = solver.solve(self.hours, start, far=bool(broken_by > _FAR))
             self.attempts.append(attempt)
             if attempt.point is None:

@@ -12,7 +12,6 @@ the constraint reduction of Tits, Absil and Woessner (2006). That bends a step a
 the point that the steps lead to where it is.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,7 +21,7 @@ from scipy.sparse import csr_array
 
 from cases.arrays import Floats, Ints
 from opf.model import Problem
-from opf.solving.cores import each
+from opf.solving.cores import Team, shared_zeros
 from opf.solving.kkt import DUAL_FLOOR, Kkt
 from opf.solving.partial_inverse import PartialInverse
 from opf.solving.stack import Stack
@@ -51,11 +50,17 @@ class _Hour:
     """Its variables that stand in a coupling row."""
     entries: tuple[Ints, Ints, Floats]
     """Its part of C: the row, the position in `linked`, and the weight."""
+    system: tuple[Floats, ...]
+    """Its Hessian, Jacobian and diagonal, in memory that all cores share. So is `vector`."""
+    vector: Floats
     inverse: PartialInverse | None = None
 
-    def share(self, system: Iterable[Floats], front: Ints, rows: int) -> tuple[Floats, int]:
+    def solve(self) -> None:
+        self.vector[:] = self.kkt.solve(self.vector)
+
+    def share(self, front: Ints, rows: int) -> tuple[Floats, int]:
         """Its term of the Schur complement on these rows, and its count of positive pivots."""
-        self.kkt.factor(*system)
+        self.kkt.factor(*self.system)
         lower, pivots, order = self.kkt.factors()
         if not pivots.all():
             raise FloatingPointError("the Newton system is singular")
@@ -110,10 +115,15 @@ class LinkedKkt:
         np.minimum.at(self._first, row, hour)
         np.maximum.at(self._last, row, hour)
         self._last = np.maximum(self._first, self._last)
+        sizes = len(problem.pattern.hessian_rows), len(problem.pattern.jacobian_rows), n + m, n + m
+        *self._systems, self._vectors = (shared_zeros(count, size) for size in sizes)
         self._hours = []
-        for own in (hour == t for t in range(count)):
+        for t, system in enumerate(zip(*self._systems)):
+            own = hour == t
             linked, local = np.unique(column[own], return_inverse=True)
-            self._hours.append(_Hour(one.twin(), linked, (row[own], local, entries.data[own])))
+            part = row[own], local, entries.data[own]
+            self._hours.append(_Hour(one.twin(), linked, part, system, self._vectors[t]))
+        self._team = Team(self._hours)
         self._fronts: list[_Front] = []
 
     def transposed_product(self, jacobian: Floats, y: Floats) -> Floats:
@@ -132,10 +142,9 @@ class LinkedKkt:
         first, last, every = self._first[kept], self._last[kept], range(len(self._hours))
         rows = [(kept[last == t], kept[(first <= t) & (t < last)]) for t in every]
         hourly = self._by_hour(hessian), self._by_hour(jacobian[: self._entries])
-        systems = [*zip(*hourly, self._blocks(diagonal))]
-        shares = each(
-            lambda t: self._hours[t].share(systems[t], np.r_[rows[t]], len(stiffness)), every
-        )
+        for shared, values in zip(self._systems, (*hourly, self._blocks(diagonal))):
+            shared[:] = values
+        shares = self._team.call("share", [(np.r_[front], len(stiffness)) for front in rows])
         self._fronts, self._positive = [], 0
         left, carried = np.zeros((0, 0)), kept[:0]
         for (ending, going_on), (front, positive) in zip(rows, shares):
@@ -171,8 +180,9 @@ class LinkedKkt:
         return self._positive == self.variables
 
     def _solved(self, blocks: Floats) -> Floats:
-        every = range(len(blocks))
-        return np.array([*each(lambda t: self._hours[t].kkt.solve(blocks[t]), every)])
+        self._vectors[:] = blocks
+        self._team.call("solve", [()] * len(blocks))
+        return self._vectors
 
     def _summed(self, by_row: Floats) -> Floats:
         return np.bincount(self._merged, by_row).astype(float, copy=False)

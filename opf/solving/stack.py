@@ -9,9 +9,6 @@ import numpy as np
 from cases.arrays import Floats, Ints
 from opf.model import Point, Problem
 from opf.model.terms import Term
-from opf.solving.cores import each
-
-Curvature = Callable[[Floats], list[Floats]]
 
 # Hours are evaluated together up to this many variables, while the arrays fit the cache.
 _BATCH_VARIABLES = 12_000
@@ -71,30 +68,23 @@ class Stack:
         jacobian = np.empty(hours * entries + len(self._coupling_weights))
         hourly_jacobian = jacobian[: hours * entries].reshape(hours, entries)
         jacobian[hours * entries :] = self._coupling_weights
-
-        def evaluated(batch: tuple[slice, tuple[Term, ...]]) -> tuple[slice, list[Curvature]]:
-            part, terms = batch
+        curvatures = []
+        for part, terms in self._batches:
             found = [term.at(hourly_x[part]) for term in terms]
-            values[part] = pattern.values([v for term in found for v in term.values])
-            first = pattern.jacobian([d for term in found for d in term.jacobian()])
+            values[part] = pattern.values([v for each in found for v in each.values])
+            first = pattern.jacobian([d for each in found for d in each.jacobian()])
             hourly_jacobian[part], gradient[part] = first[:, :entries], first[:, entries:]
-            return part, [term.hessian for term in found]
-
-        curvatures = list(each(evaluated, self._batches))
+            curvatures.append((part, [each.hessian for each in found]))
 
         def hessian(y: Floats, objective_weight: float) -> Floats:
             weights = np.zeros((hours, len(problem.monitored) + 1))
             weights[:, problem.rows] = y[: self._bound.size].reshape(hours, -1)
             weights[:, -1] = objective_weight
             second = np.empty((hours, len(pattern.hessian_rows)))
-
-            def curved(batch: tuple[slice, list[Curvature]]) -> None:
-                part, functions = batch
+            for part, functions in curvatures:
                 second[part] = pattern.hessian(
-                    [d for term in functions for d in term(weights[part])]
+                    [d for each in functions for d in each(weights[part])]
                 )
-
-            list(each(curved, curvatures))
             return second.ravel()
 
         excess = (values[:, :-1] - self._bound).ravel()

@@ -94,7 +94,7 @@ def test_the_answer_does_not_depend_on_the_cores(forks, by_hours, monkeypatch):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
 def test_the_tasks_of_a_fork_that_dies_are_done_again(monkeypatch):
     monkeypatch.setattr(cores, "_may_fork", lambda: True)
-    own, died = os.getpid(), cores.shared_bytes(1)
+    own, died = os.getpid(), cores.shared_zeros(1)
 
     def square(k):
         if os.getpid() != own:
