@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.sparse import csr_array
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Bools, Floats, Ints
 from opf.model import Problem
 from opf.solving.cores import Team, shared_zeros
 from opf.solving.kkt import DUAL_FLOOR, Kkt
@@ -58,22 +58,27 @@ class _Hour:
     def solve(self) -> None:
         self.vector[:] = self.kkt.solve(self.vector)
 
-    def share(self, front: Ints, rows: int) -> tuple[Floats, int]:
-        """Its term of the Schur complement on these rows, and its count of positive pivots."""
+    def factor(self, chosen: Bools) -> tuple[Floats, int]:
+        """K⁻¹ at these of the linked variables, and the count of positive pivots."""
         self.kkt.factor(*self.system)
         lower, pivots, order = self.kkt.factors()
         if not pivots.all():
             raise FloatingPointError("the Newton system is singular")
-        place, positive = np.full(rows, -1), int((pivots > 0).sum())
-        place[front] = np.arange(len(front))
-        row, local, weight = (part[place[self.entries[0]] >= 0] for part in self.entries)
-        if not len(row):
-            return np.zeros((len(front), len(front))), positive
-        chosen = np.bincount(local, minlength=len(self.linked)) > 0
-        weights = np.zeros((len(front), chosen.sum()))
-        weights[place[row], (np.cumsum(chosen) - 1)[local]] = weight
+        if not chosen.any():
+            return np.zeros((0, 0)), int((pivots > 0).sum())
         self.inverse = self.inverse or PartialInverse(lower, order, self.linked)
-        return weights @ self.inverse.of(lower.data, pivots, chosen) @ weights.T, positive
+        return self.inverse.of(lower.data, pivots, chosen), int((pivots > 0).sum())
+
+    def chosen(self, is_kept: Bools) -> Bools:
+        row, local, _ = self.entries
+        return np.bincount(local[is_kept[row]], minlength=len(self.linked)) > 0
+
+    def front(self, inverse: Floats, place: Ints) -> Floats:
+        """C·K⁻¹·Cᵀ, with each row at its `place`, or left out if that is -1."""
+        row, local, weight = (part[place[self.entries[0]] >= 0] for part in self.entries)
+        places = place[row], np.unique(local, return_inverse=True)[1]
+        weights = csr_array((weight, places), (place.max() + 1, len(inverse)))
+        return weights @ (weights @ inverse).T
 
 
 class _Front(NamedTuple):
@@ -144,12 +149,13 @@ class LinkedKkt:
         hourly = self._by_hour(hessian), self._by_hour(jacobian[: self._entries])
         for shared, values in zip(self._systems, (*hourly, self._blocks(diagonal))):
             shared[:] = values
-        shares = self._team.call("share", [(np.r_[front], len(stiffness)) for front in rows])
+        found = self._team.call("factor", [(hour.chosen(~self._is_soft),) for hour in self._hours])
         self._fronts, self._positive = [], 0
         left, carried = np.zeros((0, 0)), kept[:0]
-        for (ending, going_on), (front, positive) in zip(rows, shares):
-            k, place = len(ending), np.zeros(len(stiffness), int)
-            place[ending], place[going_on] = np.arange(k), np.arange(k, len(front))
+        for hour, (ending, going_on), (inverse, positive) in zip(self._hours, rows, found):
+            k, place = len(ending), np.full(len(stiffness), -1)
+            place[ending], place[going_on] = np.arange(k), k + np.arange(len(going_on))
+            front = hour.front(inverse, place)
             front[np.ix_(place[carried], place[carried])] += left
             front[np.arange(k), np.arange(k)] += 1 / stiffness[ending]
             root, signs = _inverse_root(front[:k, :k])

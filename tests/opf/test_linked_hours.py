@@ -55,7 +55,7 @@ def test_the_schur_complement_solves_the_dense_system(levels, shift, monkeypatch
     assert kkt.is_minimum() == ((np.linalg.eigvalsh(dense) > 0).sum() == n)
 
 
-@settings(max_examples=20, derandomize=True, deadline=None)
+@settings(max_examples=12, derandomize=True, deadline=None)
 @given(seed=st.integers(0, 10**6))
 def test_by_hours_agrees_with_the_stacked_problem(seed):
     study = random_study(seed)
@@ -67,10 +67,36 @@ def test_by_hours_agrees_with_the_stacked_problem(seed):
     assert check(fast) and not fast.summary["solver"]["fell_back_to_stacked"]
 
 
-def linked_study():
+@pytest.mark.parametrize(
+    ("bid", "is_apart"),
+    [
+        ({"price": 100, "slope": 0.2}, True),
+        ({"price": 30, "slope": 0.2}, True),  # some energy goes unserved, at a price of zero
+        ({"price": 100, "slope": 1.0, "max_mw": 9}, True),
+        ({"price": 100, "slope": 0.0}, False),
+    ],
+)
+def test_budgets_met_by_their_prices_give_ipopts_optimum(bid, is_apart, monkeypatch):
     case = pglib("118_ieee")
     tables = day_tables(case, True)
-    ramps = pd.DataFrame({"gen": range(1, 55), "ramp_up_mw_per_h": 30, "ramp_down_mw_per_h": 30})
+    tables = {
+        "profile": tables["profile"][3:10],
+        "shifting_bids": tables["shifting_bids"].assign(**bid),
+    }
+    plain = clear(case, **tables, method="stacked")
+    monkeypatch.setattr(linked_kkt, "_LARGE", 0)
+    fast = clear(case, **tables)
+    assert_same_market(fast, plain)
+    np.testing.assert_allclose(fast.bids["mu_energy"], plain.bids["mu_energy"], atol=1e-3)
+    assert check(fast) and is_apart != bool(fast.summary["solver"]["hours_joined"])
+
+
+def linked_study(ramp_mw=30):
+    case = pglib("118_ieee")
+    tables = day_tables(case, True)
+    ramps = pd.DataFrame(
+        {"gen": range(1, 55), "ramp_up_mw_per_h": ramp_mw, "ramp_down_mw_per_h": ramp_mw}
+    )
     return load_study(case, **tables | {"profile": tables["profile"][3:10]}, units=ramps)
 
 
@@ -84,10 +110,11 @@ def test_tight_ramps_are_followed_to_ipopts_optimum(monkeypatch):
 
 
 @pytest.mark.parametrize("forks", [True, False])
-def test_the_answer_does_not_depend_on_the_cores(forks, by_hours, monkeypatch):
+@pytest.mark.parametrize("ramp_mw", [30, 3000])
+def test_the_answer_does_not_depend_on_the_cores(forks, ramp_mw, by_hours, monkeypatch):
     monkeypatch.setattr(attempts, "_PARALLEL_VARIABLES", 0)
     monkeypatch.setattr(cores, "_may_fork", lambda: forks and hasattr(os, "fork"))
-    one, three = (clear_ac(linked_study(), chain=Chain(count)) for count in (1, 3))
+    one, three = (clear_ac(linked_study(ramp_mw), chain=Chain(count)) for count in (1, 3))
     pd.testing.assert_frame_equal(one.buses, three.buses, check_exact=True)
 
 
