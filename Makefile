@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # A folder of outside test data, for the benchmarks that need it: see docs/performance.md.
 DATA ?=
 
-.PHONY: run test lint bench lock clean
+.PHONY: run test lint bench bench-quick lock clean
 
 run: $(VENV)/run.installed
 	$(BIN)/gridclear clear ieee30-prds --out out/ieee30-prds
@@ -18,7 +18,13 @@ lint: $(VENV)/dev.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/dev.installed .venv-pypsa/installed .venv-egret/installed
+bench-quick: $(VENV)/dev.installed .venv-ac/installed
+	$(BIN)/python -m benchmarks.ac peers --cases 118_ieee --limit 60
+	$(BIN)/python -m benchmarks.ac linked --cases 1354_pegase
+	$(BIN)/python -m benchmarks.pglib --most-buses 3200
+	$(BIN)/python -m benchmarks.scheduling days
+
+bench: $(VENV)/dev.installed .venv-ac/installed .venv-pypsa/installed .venv-egret/installed
 	$(BIN)/python -m benchmarks.ac
 	$(BIN)/python -m benchmarks.pglib
 	for what in soc sdp days; do $(BIN)/python -m benchmarks.bounds $$what; done
@@ -54,4 +60,4 @@ lock:
 	$(LOCK) pyproject.toml -c requirements/dev.lock -o requirements/run.lock
 
 clean:
-	rm -rf $(VENV) .venv-pypsa .venv-egret build dist out
+	rm -rf $(VENV) .venv-ac .venv-pypsa .venv-egret build dist out

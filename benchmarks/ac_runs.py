@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.day import DAY, day_tables, pglib
+from benchmarks.day import DAY, day_tables, pglib, ten_stores, tight_ramps
 from cases.formats.case_files import read_case
 
 Run = Callable[[], dict[str, Any]]
@@ -32,6 +32,10 @@ def gridclear(case: Path, work: str) -> Run:
 
     analysis.clear("case9")
     tables = day_tables(case, "bids" in work, most=10**6 if "all" in work else 10)
+    if "stores" in work:
+        tables["storage"] = ten_stores(case)
+    if "ramps" in work:
+        tables["units"] = tight_ramps(case)
     tables["profile"] = pd.DataFrame({"scale": scales(work)})
 
     def run() -> dict[str, Any]:

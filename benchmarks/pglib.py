@@ -1,6 +1,6 @@
 """Solve PGLib-OPF with default settings, against the AC objectives of its BASELINE.md.
 
-python -m benchmarks.pglib [--most-buses 3200] [NAME ...]
+python -m benchmarks.pglib [--most-buses N] [NAME ...]
 """
 
 import argparse
@@ -11,11 +11,11 @@ import analysis
 from benchmarks.day import PGLIB, pglib
 
 
-def baselines() -> dict[str, tuple[int, float]]:
-    """(buses, published AC objective) by case name."""
-    row = re.compile(r"^\| pglib_opf_case(\w+) \| (\d+) \| \d+ \| [^|]+ \| ([\d.e+]+) \|", re.M)
+def baselines() -> dict[str, tuple[int, float, float]]:
+    """(buses, published AC objective, Ipopt's published seconds) by case name."""
     text = (PGLIB / "BASELINE.md").read_text(encoding="utf-8")
-    return {name: (int(buses), float(cost)) for name, buses, cost in row.findall(text)}
+    rows = [line.split(" | ") for line in re.findall(r"^\| pglib_opf_case(.*)", text, re.M)]
+    return {row[0]: (int(row[1]), float(row[4]), float(row[8].lstrip("<"))) for row in rows}
 
 
 def reaches(objective: float, published: float) -> bool:
@@ -26,21 +26,25 @@ def reaches(objective: float, published: float) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*")
-    parser.add_argument("--most-buses", type=int, default=3200)
+    parser.add_argument("--most-buses", type=int, default=10**6)
     arguments, published = parser.parse_args(), baselines()
-    small = [name for name, (buses, _) in published.items() if buses <= arguments.most_buses]
-    names, reached = arguments.names or [*small, "9241_pegase", "13659_pegase"], 0
-    print("| case | objective | baseline | reached | seconds | retries | check |\n|" + "---|" * 7)
+    small = [name for name, (buses, *_) in published.items() if buses <= arguments.most_buses]
+    names, reached = arguments.names or small, 0
+    print(
+        "| case | objective | baseline | reached | wall s | CPU s | published s | retries | check |"
+    )
+    print("|" + "---|" * 9)
     for name in names:
-        started = time.perf_counter()
+        started, cpu = time.perf_counter(), time.process_time()
         result = analysis.clear(pglib(name))
-        seconds, baseline = time.perf_counter() - started, published[name][1]
+        seconds, cpu = time.perf_counter() - started, time.process_time() - cpu
+        _, baseline, theirs = published[name]
         good = result.solved and reaches(result.objective, baseline)
         reached += good
         retries = "; ".join(f for r in result.summary["solver"]["retries"] for f in r["failed"])
         print(
             f"| {name} | {result.objective:.5e} | {baseline:.4e} | {'yes' if good else 'NO'} "
-            f"| {seconds:.1f} | {retries} | {analysis.check(result)} |",
+            f"| {seconds:.1f} | {cpu:.1f} | {theirs:g} | {retries} | {analysis.check(result)} |",
             flush=True,
         )
     print(f"\n{reached} of {len(names)} reach the baseline.")

@@ -52,7 +52,11 @@ class Fallbacks:
         attempt = Attempt(hours, budget_share)
         full = self.monitored.whole.during(hours, budget_share)
         attempt.point = self.monitored.solve(
-            full, start, lambda last: self._optimum(full, last, attempt, far)
+            full,
+            start,
+            lambda last: self._optimum(
+                full, last, attempt, far and (last is start or len(hours) == 1)
+            ),
         )
         attempt.solved = attempt.point is not None
         return attempt

@@ -77,7 +77,7 @@ def test_the_benchmark_day(bids, objective):
 
 @pytest.mark.parametrize(
     "name",
-    [name for name, (buses, _) in baselines().items() if buses <= 300]
+    [name for name, (buses, *_) in baselines().items() if buses <= 300]
     + ["1354_pegase__api", "1888_rte", "2383wp_k__api"],
 )
 def test_pglib_reaches_its_baseline(name):
