@@ -12,8 +12,9 @@ from opf.model import Point, Problem
 from opf.solving.attempts import Attempt, Job
 from opf.solving.certificate import row_excess
 from opf.solving.elastic import Violation
-from opf.solving.following import COLD, FAR, WARM, Iterate, Pace
+from opf.solving.following import Iterate
 from opf.solving.monitoring import Monitored
+from opf.solving.paces import COLD, FAR, WARM, Pace
 from opf.solving.saddles import NEARBY, Options, off_saddles, stationary_point, warm_start
 from opf.solving.stack import Stack
 

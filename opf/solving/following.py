@@ -17,6 +17,7 @@ from opf.model import Point
 from opf.solving.certificate import TOLERANCE, multiplier_level
 from opf.solving.kkt import Kkt
 from opf.solving.linked_kkt import LinkedKkt
+from opf.solving.paces import FAR, Pace
 from opf.solving.stack import Evaluation, Stack
 
 # Errors are shares of what the certificate allows.
@@ -25,43 +26,15 @@ _MOST_STEPS = 300
 _SETTLED, _SETTLING_STEPS = 0.03, 15
 _CUTS = 1.0, 0.4, 0.15, 0.05
 _LATELY_DAMPED = 1e-8
+_CORRECTIONS, _MOST_PERTURBATIONS = 3, 3
 _FLAT = 1e-5  # curvature that counts as none
 _PERTURBATION = 3e-2
 _LAST_BARRIER, _CLOSE_BARRIER = 1e-11, 5e-4
 # Where the optimum is flat, only the barrier holds the steps. This one is still certified.
-_FIRM_BARRIER = 0.3 * TOLERANCE.complementarity
+_FIRM_BARRIER = 0.1 * TOLERANCE.complementarity
 _FIXED = 1e30  # on the diagonal, it holds a variable still
 _LARGE_PRICE, _MOST_LOWERING = 2.0, 1e3
 _HUGE = 1e4  # a price that would double with 10 kW more load
-
-
-class Pace(NamedTuple):
-    name: str
-    barrier: float
-    """Where s·z restarts, against the multipliers' level."""
-    patience: int
-    """Steps without real progress before giving up."""
-    careful: bool
-    """Whether each step is kept off saddles and centred again, at about twice the cost."""
-    settles: bool = False
-    """Whether a point serves at which the objective has all but stopped falling."""
-    adapts: bool = False
-    """Whether the barrier rises with the distance to go. From too low a one, each limit that must
-    bind or let go costs a step."""
-
-
-WARM = (
-    Pace("warm", 1e-4, 15, False, adapts=True),
-    Pace("warm, from further inside", 1e-2, 20, True),
-)
-CLOSE = Pace("warm, from close by", 1e-7, 10, False)
-FAR = Pace("warm, from far inside", 0.1, 20, True)
-# (the pace, the start)
-COLD = (
-    (Pace("cold", 1.0, 30, True), "smooth"),
-    (Pace("cold, from the case's own point", 1e-2, 20, True), "case"),
-    (Pace("cold, from further inside", 30.0, 30, True), "smooth"),
-)
 
 
 class _Step(NamedTuple):
@@ -95,7 +68,7 @@ class Iterate:
         self.y = stack.multipliers(start)
         z_lower, z_upper = start.z_lower.ravel()[below], start.z_upper.ravel()[above]
         self.z = np.concatenate([z_lower, z_upper, self.y[self.limits]])
-        self.iterations, self._damping, self._setbacks = 0, 0.0, 0
+        self.iterations, self._damping, self._setbacks, self._perturbations = 0, 0.0, 0, 0
         self._evaluate()
         self.s = np.maximum(-self.g, 0)
 
@@ -250,14 +223,15 @@ class Iterate:
 
     def _step(self, pace: Pace) -> None:
         s, z, count = self.s, self.z, max(len(self.s), 1)
-        self._factor(z / s)
+        is_flat = pace.careful and self._setbacks > 1
+        self._factor(z / s, is_flat * _FLAT)
         if pace.careful:
             self._convexify(z / s)
         mu = (s * z).sum() / count + 1e-300
         predictor = self._direction(np.zeros(len(s)))
         a, b = predictor.reach(s, z)
         predicted = ((s + a * predictor.ds) * (z + b * predictor.dz)).sum() / count
-        last = _FIRM_BARRIER if pace.careful and self._setbacks > 1 else _LAST_BARRIER
+        last = _FIRM_BARRIER if is_flat else _LAST_BARRIER
         barrier = max(mu * min(predicted / mu, 1) ** 3, self.level * last)
         if self._damping > _LATELY_DAMPED:  # damped steps lag, and would jam on a low barrier
             barrier = max(barrier, min(mu, self.level * _LAST_BARRIER * self.error))
@@ -277,7 +251,32 @@ class Iterate:
             self._evaluate()
             if self.error < 10 * max(before, _ROUGH) or not pace.careful:
                 break
-        self._setbacks += mu < self.level * _FIRM_BARRIER and self.error > 10 * before
+        if pace.careful and mu < self.level * 30 * _FIRM_BARRIER:
+            self._return_to_the_rows(s, z)
+        self._setbacks += mu < self.level * 3 * _FIRM_BARRIER and self.error > 10 * before
+
+    def _return_to_the_rows(self, s: Floats, z: Floats) -> None:
+        """Second-order corrections, with the system still factored at the slacks `s` and `z`.
+
+        Steps along a flat optimum stay long, and each leaves the curved rows again.
+        """
+        for _ in range(_CORRECTIONS):
+            missed = np.abs(self.at.excess[self.equalities]).max()
+            if missed < self.error * TOLERANCE.feasibility / 2 or self.error < _AIM:
+                return
+            rhs = np.r_[np.zeros(self.n), -self.at.excess]
+            rhs[self.n + self.limits] -= self.s[self.k :]
+            dx, dy = np.split(self.kkt.solve(rhs), [self.n])
+            dx[self.fixed] = 0
+            ds = -np.r_[self.sign * dx[self.bounded], (s / z)[self.k :] * dy[self.limits]]
+            reach = min(1, 0.9 / -(ds / self.s).min(initial=-1e-9))
+            x, slacks, error = self.x, self.s, self.error
+            self.x, self.s = x + reach * dx, slacks + reach * ds
+            self._evaluate()
+            if self.error > error:
+                self.x, self.s = x, slacks
+                self._evaluate()
+                return
 
     def _centred(self, step: _Step, target: Floats, barrier: float) -> _Step:
         """Gondzio's corrector: aim the products that cut a step short back at the barrier."""
@@ -298,7 +297,11 @@ class Iterate:
             self._factor(stiffness, self._damping)
             if self.kkt.is_minimum():
                 # Identical units share equally even where that is a saddle, unless perturbed.
-                self.dual += _PERTURBATION * self._damping * _noise(self.n)
+                self._perturbations += self.error < _ROUGH
+                if (
+                    self._perturbations <= _MOST_PERTURBATIONS
+                ):  # more would only stir a flat optimum
+                    self.dual += _PERTURBATION * self._damping * _noise(self.n)
                 return
             self._damping *= 8
             if self._damping > 1e8:

@@ -9,8 +9,8 @@ from opf.model import Point, Problem
 from opf.solving.attempts import Attempt, Job
 from opf.solving.elastic import Elastic, Violation
 from opf.solving.fallback import Fallbacks
-from opf.solving.following import COLD, WARM, Pace
 from opf.solving.monitoring import Monitored
+from opf.solving.paces import COLD, WARM, Pace
 
 _FROM_COLD = COLD[0][0]._replace(settles=True), COLD[0][1]
 # Steps times variables. Beyond this, one more hour's diagnosis is not worth the wait.

@@ -18,9 +18,9 @@ from opf.solving.attempts import Attempt, Job
 from opf.solving.certificate import TOLERANCE, multiplier_level, row_excess, touched
 from opf.solving.cores import Team, using_cores
 from opf.solving.fallback import Fallbacks
-from opf.solving.following import CLOSE, WARM
 from opf.solving.linked_kkt import is_large
 from opf.solving.monitoring import Monitored
+from opf.solving.paces import CLOSE, WARM
 
 _MOST_VARIABLES, _MOST_ROUNDS = 50, 7
 _HOURS_A_PART, _MOST_PARTS = 6, 16
