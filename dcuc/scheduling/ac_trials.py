@@ -22,6 +22,7 @@ from opf.solving.stack import Stack
 
 # Leaving the schedule costs this many times what the unit costs to run for the hour.
 _STEEP = 30.0
+_LARGEST_MW = 2000.0  # a PMAX beyond this stands for no limit
 
 
 class AcTrials:
@@ -123,4 +124,5 @@ class AcTrials:
             network_cost=cost_q.sum(axis=1) + (study.settings.overload_price or 0) * overloads,
             flow_mw=flow_mw,
             used_mva=binds * (np.maximum(*ends) - np.abs(flow_mw)),
+            size_mw=np.minimum(self.terms.high_mw.max(axis=0), _LARGEST_MW),
         )

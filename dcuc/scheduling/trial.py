@@ -17,6 +17,7 @@ from cases.arrays import Bools, Complexes, Floats
 
 ON_OR_OFF = 1e-5
 """A unit that is no further than this from its schedule has kept it."""
+_UNNOTICED_MW = 5e-5  # within what the AC market counts as feasible
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,12 @@ class Trial:
     """Of a branch at its limit, what it carries beyond that; else 0."""
     is_balanced: bool = True
     """False if it took power from nowhere."""
+    size_mw: Floats | float = 0.0
+    """By unit. Of a large one, even that small a share is power that the schedule would lack."""
 
     def moved(self, on: Bools) -> Bools:
-        return np.abs(self.on - on) > ON_OR_OFF
+        away = np.abs(self.on - on)
+        return (away > ON_OR_OFF) | (away * self.size_mw > _UNNOTICED_MW)
 
     def works(self, on: Bools) -> bool:
         return self.is_balanced and not self.moved(on).any()

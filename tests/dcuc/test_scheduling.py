@@ -34,6 +34,19 @@ def test_ramps_and_minimum_times_match_brute_force(seed):
     assert not result.solved or check(result)
 
 
+def test_a_unit_is_committed_for_the_last_kilowatts_of_loss():
+    def with_room(most_mw):
+        units = [(1, 0, most_mw, [2, 3, 0, 10, 0]), (2, 50, 600, [2, 3, 0, 40, 900])]
+        mpc = case_of([0, 100], units, [(1, 2, 0.1, 0)])
+        mpc["branch"][:, 2], mpc["gen"][:, 3:5] = 0.02, [[99, -99], [1, -1]]
+        return clear(mpc, commit=True)
+
+    alone = with_room(200).generators
+    assert alone["on"].tolist() == [1, 0]
+    short = with_room(alone["p_mw"][0] - 0.002)
+    assert short.generators["on"].tolist() == [1, 1] and check(short)
+
+
 def two_units(fixed=(300, 900)):
     units = [(1, 40, 120, [2, 3, 0.02, 12, fixed[0]]), (2, 30, 100, [2, 3, 0.05, 20, fixed[1]])]
     return case_of([0, 100], units, [(1, 2, 0.1, 110)])
