@@ -37,6 +37,7 @@ bench: $(VENV)/dev.installed .venv-ac/installed .venv-pypsa/installed .venv-egre
 	$(BIN)/python -m benchmarks.equilibrium
 	$(BIN)/python -m benchmarks.commit $(if $(DATA),--data $(DATA)/rts-gmlc)
 	$(BIN)/python -m benchmarks.scheduling $(if $(DATA),--data $(DATA)/rts-gmlc)
+	$(BIN)/python -m benchmarks.security $(if $(DATA),--data $(DATA)/rts-gmlc)
 	$(BIN)/python -m benchmarks.feeder $(if $(DATA),--data $(DATA)/feeders)
 	$(if $(DATA),$(BIN)/python -m benchmarks.matpower_cases --data $(DATA))
 

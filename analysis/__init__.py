@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from analysis.discos.run import equilibrium
     from analysis.examples import example
     from analysis.feeders.run import feeder
+    from analysis.security.shares import congestion_shares
     from analysis.sweeps.run import load_run, sweep
 
 # Imported on first use, so that `gridclear --help` loads no numerical library.
 _HOMES = {command: f"{folder}.run" for command, folder in FOLDERS.items()}
 _HOMES |= {"Verdict": "checks", "check": "checks", "example": "examples", "load_run": "sweeps.run"}
+_HOMES |= {"congestion_shares": "security.shares"}
 
 __all__ = [
     "Verdict",
@@ -26,6 +28,7 @@ __all__ = [
     "clear",
     "commit",
     "compare",
+    "congestion_shares",
     "equilibrium",
     "example",
     "explain",

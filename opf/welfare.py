@@ -14,6 +14,7 @@ from opf.elements.constraints import UserConstraints
 from opf.elements.hvdc import DcLineLosses
 from opf.elements.ramps import Ramps
 from opf.elements.schedule import GivenSchedule
+from opf.elements.security import SecurityLimits
 from opf.elements.shedding import Shedding
 from opf.elements.spinning_reserve import SpinningReserve
 from opf.elements.storage import Stores
@@ -29,6 +30,7 @@ ELEMENTS: list[Callable[[Market], Element]] = [
     Stores,
     SpinningReserve,
     UserConstraints,
+    SecurityLimits,
 ]
 
 

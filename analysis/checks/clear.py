@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from analysis.checks import layout, market, price_sets, summary
+from analysis.checks import layout, market, price_sets, security, summary
 from analysis.checks.condition import Condition, not_verified
 from analysis.checks.elements import Elements
 from analysis.checks.tangent import Tangent, offers_of
@@ -23,7 +23,7 @@ def of_study(study: Study, result: Result) -> Iterator[Condition]:
     is_optimum, tables = True, result.tables
     yield from summary.horizon(study, result)
     yield from layout.conditions(study, tables)
-    for conditions_of in (network_conditions, market.conditions):
+    for conditions_of in (network_conditions, market.conditions, security.conditions):
         for found in conditions_of(study, result):
             is_optimum &= found.passed
             yield found

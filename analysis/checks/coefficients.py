@@ -17,15 +17,23 @@ from analysis.checks.elements import Elements
 from analysis.checks.summary import time_to_solve_again
 from analysis.checks.tangent import Tangent, offers_of
 from analysis.congestion.tables import explain_dc
+from analysis.security.clearing import cleared_securely
 from cases.arrays import Floats
 from cases.clock import OutOfTime, keeping_to
-from cases.results.result import Result
+from cases.results.result import Result, no_progress
 from cases.results.tables import hourly
 from cases.study import Study
+from dcuc.market import clear_dc
 from dcuc.solving.duals import independent_parts
 from opf.model.tolerances import ZERO_PRICE
 
-_TABLES = ("congestion", "contributions", "constraint_parts", "constraint_contributions")
+_TABLES: tuple[str, ...] = (
+    "congestion",
+    "contributions",
+    "constraint_parts",
+    "constraint_contributions",
+)
+_TABLES += ("security_parts", "security_contributions")
 _DATUM = ["kind", "id", "datum_hour", "part"]
 _MOST_UNKNOWNS = 1500  # in one dense system
 
@@ -40,12 +48,16 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
 
 def _by_solving_again(study: Study, result: Result) -> Iterator[Condition]:
     names = [f"{table}.*" for table in _TABLES]
-    if "direction" in result.tables.get("storage", ()):
+    is_held = "direction" in result.tables.get("storage", ())
+    if study.outages is not None and (is_held or study.settings.commit):
+        yield not_verified("the limits after outages were found on other schedules too", *names)
+        return
+    if is_held:
         held = hourly(study, result.tables, "storage", "direction")
         study = study.with_storage(direction=held.astype(np.int64))
     try:
         with keeping_to(time_to_solve_again(result)):
-            again = explain_dc(study)
+            again = explain_dc(study) if study.outages is None else _securely(study)
     except OutOfTime:
         yield not_verified("explaining it again would take longer than a check may", *names)
         return
@@ -54,13 +66,20 @@ def _by_solving_again(study: Study, result: Result) -> Iterator[Condition]:
             result.tables[table][column],
             again.tables[table][column] if again.solved else None,
         )
-        if true is None or not np.allclose(told, true, 1e-7, 1e-6, equal_nan=True):
+        if true is None or not np.allclose(told.astype(float), true, 1e-7, 1e-6, equal_nan=True):
             yield not_verified("solved again, the market ends on another of its optima", *names)
             return
     for name in _TABLES:
         if name in again.tables:
             pair_of = result.tables[name], again.tables[name]
             yield same_table(f"{name}.csv, when explained again", *pair_of, f"{name}.csv", 1e-6)
+
+
+def _securely(study: Study) -> Result:
+    again = cleared_securely(study, clear_dc, explain_dc, no_progress)
+    if again.summary.get("out_of_time"):
+        raise OutOfTime
+    return again
 
 
 def _by_linear_system(tangent: Tangent, tables: dict[str, pd.DataFrame]) -> Condition:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from analysis.checks import commit_figures, storage
+from analysis.checks import commit_figures, security, storage
 from analysis.checks.bounds import gap_conditions
 from analysis.checks.commit_prices import price_conditions
 from analysis.checks.commit_tables import Stored
@@ -42,6 +42,7 @@ def _schedule_and_prices(stored: Stored) -> Iterator[Condition]:
     result = stored.result
     rules = [*_units(stored), *_reserves(stored), *_loads(stored), *_network(stored)]
     rules += stored.elements.kept(_MW)
+    rules += security.conditions(stored.study, result)
     yield from rules
     yield from _money(stored)
     if all(rule.passed for rule in rules):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from analysis.checks import reserves, storage
+from analysis.checks import reserves, security, storage
 from analysis.checks.condition import Condition, worst
 from analysis.checks.restatements import LinearLimits, Supplies, Weighted
 from cases.arrays import Floats
@@ -89,6 +89,7 @@ RESTATED: list[Callable[[Study, Any], Iterator[LinearLimits | Supplies]]] = [
     shedding,
     overloads,
     stores_and_reserves,
+    security.restated,
 ]
 
 

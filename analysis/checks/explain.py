@@ -18,6 +18,7 @@ from dcuc.congestion import CONSTANTS, PARTS
 
 _TOLERANCE = 1e-6
 _LINE, _CONSTRAINT = ["hour", "branch"], ["hour", "name"]
+_PAIR = ["hour", "contingency", "branch"]
 
 
 def conditions(result: Result) -> Iterator[Condition]:
@@ -25,7 +26,8 @@ def conditions(result: Result) -> Iterator[Condition]:
         yield from _swept(result)
         return
     study, found = cleared_study(result.inputs, result.tables), []
-    for condition in chain(clear.of_study(study, result), _lines(result), _constraints(result)):
+    explained = _lines(result), _constraints(result), _pairs(result)
+    for condition in chain(clear.of_study(study, result), *explained):
         found.append(condition.passed)
         yield condition
     if all(found):
@@ -93,6 +95,17 @@ def _constraints(result: Result) -> Iterator[Condition]:
         yield _largest("every binding constraint is explained", missed.astype(float))
         for found in _parts(parts, result.tables["constraint_contributions"]):
             yield replace(found, condition=f"constraints: {found.condition}")
+
+
+def _pairs(result: Result) -> Iterator[Condition]:
+    if "security" not in result.tables:
+        return
+    prices = result.tables["security"].set_index(_PAIR)["shadow_price"].astype(float)
+    parts = result.tables["security_parts"].set_index(_PAIR)
+    missed = prices.sub(parts["multiplier"].astype(float), fill_value=0) / (1 + prices.max())
+    yield _largest("every limit after an outage is explained", missed)
+    for found in _parts(parts, result.tables["security_contributions"]):
+        yield replace(found, condition=f"after outages: {found.condition}")
 
 
 def _parts(lines: pd.DataFrame, rows: pd.DataFrame) -> Iterator[Condition]:

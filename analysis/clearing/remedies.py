@@ -10,6 +10,7 @@ from analysis.clearing.binding_limits import hour_ranges
 from cases.results.result import Result
 from cases.study import Study
 from cases.study.adequacy import surplus_and_shortage_mw
+from cases.study.outages import LIMIT
 
 _LIKELY_MW = 20  # no load is so many times the case's
 _MINOR = 0.05  # of the largest fault
@@ -61,7 +62,7 @@ def _kinds(faults: pd.DataFrame) -> set[str]:
         return {kind for text, kind in words.items() if faults["what"].str.contains(text).any()}
     sizes: dict[str, float] = defaultdict(float)
     for limit, amount in zip(faults.get("limit", ()), faults.get("amount", ())):
-        kind = "overload" if limit in ("RATE_A", "flow limit") else limit
+        kind = "overload" if limit in ("RATE_A", "flow limit", LIMIT) else limit
         if limit.endswith("balance"):
             kind = "reactive " * limit.startswith("reactive")
             kind += "shortage" if amount > 0 else "surplus"

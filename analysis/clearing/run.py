@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -20,6 +21,8 @@ from cases.study.schedule import schedule_table
 
 if TYPE_CHECKING:
     from opf.ac.clearing import Chain
+
+Model = Callable[[Study], Result]
 
 _NEGATIVE_PRICE = -1e-4
 _SWITCHING_COLUMNS = ("min_up_h", "min_down_h", "initial_h", "must_run")
@@ -101,8 +104,22 @@ def clear_study(
     return with_bound(solved, result, y_coupling, progress)
 
 
-def cleared_by(model: Callable[[Study], Result], study: Study, progress: Progress) -> Result:
-    """A model's result, completed: with `--commit`, on the schedule that is chosen first."""
+def cleared_by(
+    model: Model, study: Study, progress: Progress, quick: Model | None = None
+) -> Result:
+    """A model's result, completed, and secure against the study's outages. `quick` clears the
+    same market, and serves while the limits that matter are being found."""
+    if study.outages is None:
+        return _on_best_schedule(model, study, progress)
+    from analysis.security.clearing import cleared_securely
+
+    rounds = partial(_on_best_schedule, quick or model, progress=progress)
+    last = partial(_on_best_schedule, model, progress=progress) if quick else None
+    return cleared_securely(study, rounds, last, progress)
+
+
+def _on_best_schedule(model: Model, study: Study, progress: Progress) -> Result:
+    """With `--commit`, the schedule is chosen first."""
     try:
         if not study.settings.commit or study.commitment:
             return completed(study, one_way(study, model, progress))
@@ -115,12 +132,12 @@ def cleared_by(model: Callable[[Study], Result], study: Study, progress: Progres
         return completed(study, out_of_time(study.inputs, stop))
     if choice.on is None:
         return completed(study, committing.without_schedule(study, choice))
-    result = cleared_by(model, study.on_schedule(choice.on), progress)
+    result = _on_best_schedule(model, study.on_schedule(choice.on), progress)
     result = committing.with_gap(result, choice, study.settings.gap)
     if result.status == "optimal" or not needed_holding(result) or study.storage.is_switched:
         return result
     # The schedule may have counted on a store that burns power.
-    again = cleared_by(model, study.with_storage(is_switched=True), progress)
+    again = _on_best_schedule(model, study.with_storage(is_switched=True), progress)
     return committing.better_of(result, again, study.settings.gap)
 
 

@@ -12,6 +12,13 @@ _USES = (
     ("shed_mwh", "buses", "shed_mw", 1, "MWh of load is shed"),
     ("dumped_mwh", "buses", "shed_mw", -1, "MWh of surplus is dumped"),
     ("overload_mvah", "branches", "overload_mva", 1, "MVAh flows above branch limits"),
+    (
+        "outage_overload_mwh",
+        "security",
+        "overload_mw",
+        1,
+        "MWh would flow above limits after outages",
+    ),
 )
 
 

@@ -108,6 +108,8 @@ def committed_study(schedule: Schedule, hours: slice) -> Study:
         generators=held,
         units=units,
         storage=no_storage(len(on)),
+        outages=None,
+        monitored=None,
         constraints=_share_of_constraints(schedule, hours),
         bids=replace(study.bids, **hourly_bids),
     )

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from analysis.checks.condition import Condition
 from analysis.clearing.settlement import settled
 from analysis.commitment.tables import comparison, figures, schedule_tables, unfinished
 from analysis.running import Out, documented, out_of_time, run
+from analysis.security.committing import SecureModels
+from analysis.security.findings import with_findings
 from cases.clock import Clock, OutOfTime, command_start, stop_by
 from cases.declared import Settings
 from cases.errors import InputError, listing
@@ -89,12 +92,21 @@ def _committed(study: Study, terms: Terms, clock: Clock, progress: Progress) -> 
     settings = study.settings
     options = _options(settings, "shiftable_loads" in study.inputs.tables)
     share = 1 - 0.1 * settings.price_ranges - 0.25 * settings.ac_check
-    plain, *others = _answers(study, terms, options, clock.share(share), progress)
+    solve, secure = partial(_answers, progress=progress), None
+    if study.outages is None:
+        plain, *others = solve(study, terms, options, clock.share(share))
+    else:
+        secure = SecureModels(study, terms, solve)
+        plain, *others = secure.answers(options, clock.share(share))
     asked = answer = [plain, *others][-1]
     if asked.status == "failed":  # the simpler models' work is not lost
         answer = next((one for one in [*others[::-1], plain] if one.schedule), asked)
     try:
-        return _result(study, options, answer, [plain, *others], clock, progress)
+        result = _result(study, options, answer, [plain, *others], clock, progress)
+        if secure and answer.schedule:
+            fixed, without = study.on_schedule(answer.schedule.on), secure.objective_without(answer)
+            result = with_findings(fixed, result, secure.monitor, without, progress)
+        return _proved(result) if result.solved else result
     except OutOfTime:
         if answer.schedule is None:
             raise
@@ -175,7 +187,7 @@ def _result(
 
         summary["ac_check"], ac_tables = ac_check(answer, clock, progress)
         tables |= ac_tables
-    return _proved(settled(study, Result(summary, tables, study.inputs)))
+    return settled(study, Result(summary, tables, study.inputs))
 
 
 def _options(settings: Settings, has_shiftable_loads: bool) -> Options:

@@ -34,10 +34,14 @@ def page(result: Result) -> Page:
         ]
     if not len(lines):
         finding = "No line is congested, so there is nothing to explain."
+        if pairs := _pairs(result):
+            finding = f"No line is congested before an outage. {_pair_finding(result, *pairs[0])}"
+            return Page(_TITLE, finding, figures, lambda: _constraints(result))
         if names := _constraint_names(result):
             finding = f"No line is congested. {_constraint_finding(result, names[0])}"
         return Page(_TITLE, finding, figures, lambda: _constraints(result))
-    return Page(_TITLE, _finding(result, lines), figures, lambda: _sections(result, lines))
+    found = [_finding(result, lines), *(_pair_finding(result, *p) for p in _pairs(result)[:1])]
+    return Page(_TITLE, " ".join(found), figures, lambda: _sections(result, lines))
 
 
 def _lines(result: Result) -> pd.DataFrame:
@@ -59,10 +63,24 @@ def _constraint_names(result: Result) -> list[str]:
     return list(worth.sort_values(ascending=False).index)
 
 
+def _pairs(result: Result) -> list[tuple[str, pd.DataFrame]]:
+    """The name and the parts of the dearest limits after an outage."""
+    if not len(parts := result.tables.get("security_parts", pd.DataFrame())):
+        return []
+    groups = parts.groupby(["branch", "contingency"], sort=False)
+    dearest = groups["multiplier"].sum().nlargest(_LINES_IN_FULL).index
+    return [("Branch {} after outage {}".format(*key), groups.get_group(key)) for key in dearest]
+
+
+def _pair_finding(result: Result, name: str, parts: pd.DataFrame) -> str:
+    peak, rows = _at_peak(parts, result.security_contributions)
+    return _with_causes(f"{name} peaks at {peak['multiplier']:,.2f} per MWh in {_when(peak)}", rows)
+
+
 def _at_peak(parts: pd.DataFrame, rows: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
     """Of one limit's `parts`, the row with the highest multiplier, and the contributions to it."""
     peak = parts.loc[parts["multiplier"].round(6).idxmax()]
-    keys = [key for key in ("ratio", "hour", "branch", "name") if key in parts]
+    keys = [key for key in ("ratio", "hour", "branch", "name", "contingency") if key in parts]
     return peak, rows[np.all([rows[key] == peak[key] for key in keys], axis=0)]
 
 
@@ -164,6 +182,8 @@ def _sections(result: Result, lines: pd.DataFrame) -> Iterator[Section]:
 
 
 def _constraints(result: Result) -> Iterator[Section]:
+    for title, own in _pairs(result):
+        yield _in_full(title, own, result.security_contributions)
     for name in _constraint_names(result)[:_LINES_IN_FULL]:
         own = result.constraint_parts[result.constraint_parts["name"] == name]
         yield _in_full(f"Constraint {name}", own, result.constraint_contributions)

@@ -1,6 +1,7 @@
 """`explain`: each congested line's price, split into its causes."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from cases.results.result import Progress, Result, no_progress
 from cases.study import Study, build_study
 from cases.study.inputs import Inputs, gather
 from dcuc.congestion import CONSTANTS, PARTS
+from dcuc.market import clear_dc
 
 
 @documented
@@ -48,7 +50,8 @@ def explain(
 
 
 def _explained(study: Study, progress: Progress) -> Result:
-    return cleared_by(lambda fixed: explain_dc(fixed, progress), study, progress)
+    explained, cleared = (partial(model, progress=progress) for model in (explain_dc, clear_dc))
+    return cleared_by(explained, study, progress, cleared)
 
 
 def _swept(inputs: Inputs, ratios: list[float], progress: Progress) -> Result:

@@ -10,6 +10,7 @@ from cases.clock import OutOfTime
 from cases.errors import listing
 from cases.results.result import Progress, Result, no_progress
 from cases.study import Study
+from cases.study.outages import named_pair
 from dcuc.congestion import CONSTANTS, PARTS, Split
 from dcuc.market.clearing import BLAS, clear_market
 from dcuc.market.model import DcMarket
@@ -19,7 +20,7 @@ _TOLERANCE = 1e-6
 
 def explain_dc(study: Study, progress: Progress = no_progress) -> Result:
     """The lossless DC market's result, with the tables `congestion` and `contributions`; and for
-    any constraints, `constraint_parts` and `constraint_contributions`."""
+    any constraints or outages, `constraint_` or `security_` + `parts` and `contributions`."""
     result, cleared = clear_market(DcMarket(study), progress)
     if cleared is None:
         return result
@@ -61,10 +62,20 @@ def _tables(split: Split) -> dict[str, pd.DataFrame]:
         circuits=np.array([circuits[lead] for lead in limit], dtype=object),
     )
     tables = {"congestion": congestion, "contributions": _contributions(split, lines, key)}
-    if not split.is_branch.all():
-        lines, key = split.shown & ~split.is_branch, {"name": split.names}
+    if (is_constraint := ~split.is_branch & ~split.is_pair).any():
+        lines, key = split.shown & is_constraint, {"name": split.names}
         tables["constraint_parts"] = _parts(split, lines, key)
         tables["constraint_contributions"] = _contributions(split, lines, key)
+    if split.cleared.market.study.outages is not None:
+        names, numbers = (
+            np.full(len(split.row), "", dtype=object),
+            np.zeros(len(split.row), np.int64),
+        )
+        for k in np.flatnonzero(lines := split.shown & split.is_pair):
+            numbers[k], names[k] = named_pair(split.names[k])
+        key = {"contingency": names, "branch": numbers}
+        tables["security_parts"] = _parts(split, lines, key)
+        tables["security_contributions"] = _contributions(split, lines, key)
     return tables
 
 

@@ -19,6 +19,7 @@ from analysis.report.reserves import (
 )
 from analysis.report.scarcity import scarcity_section, scarcity_sentence
 from analysis.report.schedule import schedule_figures, schedule_section
+from analysis.report.security import security_figures, security_sections, security_sentence
 from analysis.report.storage import storage_figures, storage_section
 from cases.formats.case_files import read_case
 from cases.results.result import Result
@@ -51,6 +52,8 @@ def page_of(result: Result) -> Page:
     if "relaxation" in (in_ac := result.summary.get("ac", result.summary)):
         page = _with_section(page, lambda: bound_section(in_ac))
         page = replace(page, figures=[*page.figures, *bound_figures(in_ac)])
+    if "security" in cleared:
+        page = _with_security(page, cleared, result.summary.get("ac", result.summary))
     if isolated_mw := result.summary.get("isolated_load_mw"):
         unserved = (
             f"{isolated_mw:,g} MW of the case's load is on isolated buses, and is not served."
@@ -68,6 +71,15 @@ def _map(result: Result, cleared: dict[str, pd.DataFrame]) -> NetworkMap:
         buses, layer = buses.assign(**differences), "difference"
     case, locations = read_case(result.inputs.case), result.inputs.tables.get("locations")
     return NetworkMap(case, locations, buses, cleared["branches"], layer)
+
+
+def _with_security(page: Page, tables: dict[str, pd.DataFrame], summary: dict) -> Page:
+    return replace(
+        page,
+        finding=page.finding + security_sentence(tables),
+        figures=[*page.figures, *security_figures(summary)],
+        sections=lambda: [*page.sections(), *security_sections(tables, summary)],
+    )
 
 
 def _with_constraints(page: Page, constraints: pd.DataFrame, step_hours: float) -> Page:

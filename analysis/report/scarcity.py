@@ -22,7 +22,7 @@ def scarcity_sentence(tables: dict[str, pd.DataFrame], step_hours: float) -> str
 
 def scarcity_section(tables: dict[str, pd.DataFrame]) -> Section:
     shown = ["hour", "bus", "branch", "from_bus", "to_bus", "limit_mva", "overload_mva"]
-    shown += ["shed_mw", "load_mw", "lmp_p"]
+    shown += ["contingency", "flow_mw", "limit_mw", "overload_mw", "shed_mw", "load_mw", "lmp_p"]
     blocks = [
         Table(rows.sort_values("amount", ascending=False, kind="stable").filter(shown))
         for rows, _ in scarce_rows(tables).values()

@@ -31,6 +31,7 @@ _OPTIONAL: tuple[str, ...] = (
     "shed_mwh",
     "dumped_mwh",
     "overload_mvah",
+    "outage_overload_mwh",
 )
 _OPTIONAL += ("storage_profit", "reserve_payment")
 _BY_BUS = (

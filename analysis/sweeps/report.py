@@ -69,7 +69,8 @@ def page(result: Result) -> Page:
     finding = _finding(sweep)
     if "storage_equivalent" in result.tables:
         finding = f"{storage_finding(result)} {finding}"
-    if count := (runs.filter(["shed_mwh", "dumped_mwh", "overload_mvah"]) > 0).any(axis=1).sum():
+    scarce = runs.filter(["shed_mwh", "dumped_mwh", "overload_mvah", "outage_overload_mwh"])
+    if count := (scarce > 0).any(axis=1).sum():
         finding = (
             f"{count} of {len(runs)} runs shed load, dump a surplus or overload a branch; see "
             f"sweep.csv. {finding}"

@@ -30,6 +30,12 @@ TABLES = {
             needs="reserve_market",
         ),
         Declaration("locations", "Table: each bus's x and y, for the report's map.", ON_A_CASE),
+        Declaration(
+            "contingencies",
+            "Table: outages to withstand; a MATPOWER change table; or all, for every branch.",
+            (*CLEARINGS, "commit"),
+            metavar="FILE|all",
+        ),
         Declaration("shiftable_loads", "Table: loads that may be moved.", ("commit",)),
         Declaration("lines", "Table: lines and their limits.", ("feeder",)),
         Declaration("devices", "Table: loads and renewables.", ("feeder",)),

@@ -120,10 +120,23 @@ def hourly(study: Study, tables: dict[str, pd.DataFrame], name: str, column: str
     return np.hstack([values, ends[:, 2 * lines], ends[:, 2 * lines + 1]])
 
 
+def flows_and_outputs(study: Study, tables: dict[str, pd.DataFrame]) -> tuple[Floats, Floats]:
+    """The MW at the branches' from ends, and of the generators."""
+    flow_mw = hourly(study, tables, "branches", "p_from_mw")
+    return flow_mw, hourly(study, tables, "generators", "p_mw")
+
+
 def cleared_study(inputs: Inputs, tables: dict[str, pd.DataFrame]) -> Study:
     """The study behind a result's tables: with `--commit`, on the schedule that they state."""
     study = build_study(inputs)
     if not study.settings.commit:
+        return study
+    return study.on_schedule(hourly(study, tables, "generators", "on") == 1)
+
+
+def on_its_schedule(study: Study, tables: dict[str, pd.DataFrame]) -> Study:
+    """With the units off that a result of `commit` or `--commit` has off."""
+    if study.commitment or "on" not in tables["generators"]:
         return study
     return study.on_schedule(hourly(study, tables, "generators", "on") == 1)
 

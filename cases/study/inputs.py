@@ -174,7 +174,7 @@ def _read_folder(folder: Path, name: str) -> Inputs:
             continue
         is_case = stem == "case" and suffix in (*CASE_SUFFIXES, ".dss")
         is_table = stem in TABLES and suffix in _TABLE_SUFFIXES
-        is_table |= (stem, suffix) == ("profile", ".m")
+        is_table |= stem in ("profile", "contingencies") and suffix == ".m"
         if is_case or is_table or (stem, suffix) == ("study", ".toml"):
             if stem in found:
                 raise InputError(f"{folder}: keep only one of {found[stem].name} and {path.name}")

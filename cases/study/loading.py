@@ -15,11 +15,13 @@ from cases.formats.case_files import read_case
 from cases.formats.sheets import Excerpt
 from cases.study.bids import Bids, joined, no_bids, read_demand_bids, read_shifting_bids
 from cases.study.constraints import Constraints, read_constraints
+from cases.study.contingencies import read_contingencies
 from cases.study.generators import Generators, build_generators
 from cases.study.horizon import Horizon
 from cases.study.inputs import Inputs, gather
 from cases.study.locations import read_locations
 from cases.study.network import Network, build_network
+from cases.study.outages import Outages, Pairs
 from cases.study.profile import Profile, read_profile
 from cases.study.reserves import ReserveMarket, read_reserve_market
 from cases.study.schedule import Commitment, read_schedule
@@ -59,6 +61,9 @@ class Study:
     """The `schedule` table by (period, generator), with NaN where it says nothing."""
     commitment: Commitment | None = None
     """The schedule that `generators` already follow."""
+    outages: Outages | None = None
+    monitored: Pairs | None = None
+    """The limits after those outages that a model holds."""
 
     @property
     def name(self) -> str:
@@ -85,6 +90,10 @@ class Study:
         """(period, generator)."""
         shape = self.periods, len(self.generators)
         return self.commitment.on if self.commitment else np.ones(shape, dtype=bool)
+
+    @property
+    def overload_price_after_outage(self) -> float | None:
+        return self.settings.overload_price or (self.outages and self.outages.elastic_price) or None
 
     def on_schedule(self, on: Bools) -> "Study":
         commitment = Commitment.of(on, self.generators, self.units)
@@ -159,6 +168,14 @@ def build_study(inputs: Inputs) -> Study:
         )
 
     count = len(network.buses)
+    outages = None
+    if "contingencies" in tables:
+        has_load = (profile.load_mw != 0).any(axis=0) | (profile.load_mvar != 0).any(axis=0)
+        has_load |= network.buses.shunt_pu.real != 0
+        has_load[bids.bus] = has_load[storage.bus] = True
+        outages, understood["contingencies"] = read_contingencies(
+            tables["contingencies"], case, network, generators, has_load, notes
+        )
     clean = {name: table for name, table in understood.items() if table is not None}
     study = Study(
         inputs=replace(inputs, case=case).with_tables(**clean),
@@ -175,6 +192,7 @@ def build_study(inputs: Inputs) -> Study:
         reserves=reserves,
         notes=tuple(notes),
         given_on=given_on,
+        outages=outages,
     )
     if given_on is None or study.settings.commit:
         return study

@@ -10,6 +10,7 @@ import pandas as pd
 from cases.arrays import Ints, Records
 from cases.clock import Clock
 from cases.errors import listing
+from cases.study.outages import LIMIT
 from dcuc.commitment.scuc import Scuc
 from dcuc.commitment.search import Search
 from opf.model.tolerances import FAULT_MW
@@ -115,6 +116,8 @@ class _Elastic(Scuc):
             what = f"the {row.limit}{' limit' * (self.stage == _CAPACITY)} of {row.item} {row.id}"
             if row.item == "reserve":
                 what = f"missing {row.limit} reserve"
+            elif row.limit == LIMIT:
+                what = f"branch {row.id}, overloaded"
             elif row.item == "branch":
                 ends = "-".join(f"{bus:.15g}" for bus in branch[row.id - 1, :2])
                 what = "the angle limit of " * (row.unit != "MW")

@@ -53,6 +53,8 @@ class Scuc(Ptdf):
     def keep_costless_units_on(self) -> None:
         """A unit that loses nothing by idling stays on, rather than leave that to the solver."""
         market = self.market
+        if (pairs := market.study.monitored) and len(pairs.unit):
+            return  # it would pick up for a lost unit, which may load a line
         terms, generators = market.terms, market.study.generators
         idles = ((terms.low_mw == 0) & (market.dispatch.offers.at_minimum <= 0)).all(axis=0)
         idles &= (generators.startup_cost >= 0) & (generators.shutdown_cost >= 0)

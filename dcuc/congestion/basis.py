@@ -36,14 +36,14 @@ class ActiveSet:
     """Which rows bind and which blocks, or variables, are marginal, over the whole horizon.
 
     `rows` has the form's record for each row of `program`; a balance's has no `block`. A branch's
-    limit is among them only where it is met, and every other row always.
+    limit, before or after an outage, is among them only where it is met, and any other row always.
     """
 
     def __init__(self, cleared: Cleared) -> None:
         self.market, optimum, form = cleared.market, cleared.optimum, cleared.optimum.form
         self.optimum, self.form, self.width = optimum, form, len(form.columns)
         on_branches = [self.market.model.rows.index(rows) for rows in self.market.limits.rows]
-        others = ~np.isin(form.limits.rows.block, on_branches)
+        others = ~np.isin(form.limits.rows.block, on_branches) & ~form.limits.rows.is_lazy
         optimum.monitor(*np.nonzero(np.tile(others, (form.periods, 1))))
         balances = np.zeros(len(optimum.balances), form.rows.dtype)
         balances["block"] = -1

@@ -12,6 +12,7 @@ import numpy as np
 from cases.arrays import Floats, Ints
 from cases.clock import seconds_left
 from cases.results.result import Progress
+from cases.study.outages import LIMIT
 from dcuc.congestion.basis import ActiveSet, Basis, Response
 from dcuc.congestion.data import Data, market_data
 from dcuc.congestion.ranges import Ranges
@@ -41,6 +42,8 @@ class Split:
         self.hour, self.member = rows.period[row], rows.member[row]
         self.is_branch = active.is_branch[row]
         self.names = names["id"].astype(object).reindex(row).to_numpy()
+        self.is_pair = (names["limit"].reindex(row) == LIMIT).to_numpy()
+        """A branch's limit after an outage."""
 
         # What turns a row's multiplier into the price per MW, or per unit of the constraint.
         y, hours = active.found.y[row], np.where(self.hour < 0, market.study.step_hours, 1.0)

@@ -122,12 +122,18 @@ class Ranges:
         binding[rows.period[met], rows.member[met]] = True
         slack = limits.bound_mw - limits.sign * flows_mw[:, limits.branch]
         slack[binding[:, limits.lead]] = np.inf
+        # The limits after outages that are not met are no rows either, and follow the branches.
+        lazy = np.flatnonzero(active.form.limits.rows.is_lazy)
+        weights, after = active.form.limits.weights[lazy], active.form.limits.slack_mw(flows_mw)
+        after = np.where(active.optimum.row_of < 0, after, np.inf)[:, lazy]
 
         def flow_changes(blocks: Ints | slice) -> Floats:
             changes = active.market.grid.flow_changes(active.form.feeds[blocks].T)
-            return changes[: len(limits.lead) // 2]
+            own = changes[: len(limits.lead) // 2]
+            return np.vstack([own, weights @ changes]) if len(lazy) else own
 
         forward, backward = np.split(slack, 2, axis=1)
+        forward, backward = np.hstack([forward, after]), np.hstack([backward, after + np.inf])
         nearest = np.minimum(forward, backward)
 
         marginal = np.unique(np.concatenate([each.blocks for each in self._redispatches]))

@@ -11,7 +11,7 @@ from cases.results.result import Progress
 from dcuc.network import Angles, DcPoint, LinearForm, Ptdf
 from dcuc.network.ptdf import Screen
 from dcuc.solving import Highs, NoOptimum, solve_interior
-from dcuc.solving.sifting import Sifting
+from dcuc.solving.sifting import RowSifting, Sifting
 from opf.model.tolerances import BROKEN_MW
 
 # A dispatch that ignores the network breaks many limits that the worst few would mend.
@@ -60,8 +60,12 @@ def _hour_by_hour(form: LinearForm, progress: Progress) -> DcPoint:
     ptdf = Ptdf(form, range(1))
     for hour in range(form.periods):
         progress("Clearing the DC market", hour, form.periods)
+        rows = form.rows[ptdf.own]
+        idle = rows.is_lazy & (not is_linear)
+        if hour:  # unless it had a price an hour before
+            idle[idle] = point.every_y[rows.place[idle] - point.y.shape[1]] == 0
         try:
-            ptdf.store(found := ptdf.solve_lazily(solver.solve, screen), point)
+            ptdf.store(found := ptdf.solve_lazily(RowSifting(solver, idle).solve, screen), point)
         except OutOfTime:
             raise Unfinished(point, hour) from None
         # The simplex basis needs every row to stay; the interior-point method is quicker without.
@@ -90,7 +94,8 @@ def _joined(form: LinearForm, progress: Progress) -> DcPoint:
         guess = (form.program.linear - earned) * (apart.program.upper == form.program.upper)
     progress("Clearing the joined hours", 0, 0)
     solver, point = Sifting(guess) if form.program.quadratic.any() else Highs(), form.blank_point()
-    whole.store(whole.solve_lazily(solver.solve, _most_broken(form)), point)
+    idle = form.rows.is_lazy & ((start or point).every_y[form.rows.place] == 0)
+    whole.store(whole.solve_lazily(RowSifting(solver, idle).solve, _most_broken(form)), point)
     return point
 
 
@@ -106,12 +111,15 @@ def _apart(form: LinearForm) -> LinearForm:
 
 
 def _most_broken(form: LinearForm) -> Screen:
-    size_mw = np.abs(form.limits.bound[0]) + 1
+    size_mw, most = np.abs(form.limits.bound[0]) + 1, _MOST_PER_ROUND
 
     def screen(slack_mw: Floats) -> tuple[Ints, Ints]:
+        nonlocal most
         hour, limit = np.nonzero(slack_mw < -BROKEN_MW)
         order = np.lexsort((slack_mw[hour, limit] / size_mw[limit], hour))
-        worst = order[np.arange(len(hour)) - np.searchsorted(hour, hour) < _MOST_PER_ROUND]
+        worst = order[np.arange(len(hour)) - np.searchsorted(hour, hour) < most]
+        # A limit that is paid for mends no other, so hundreds may be needed.
+        most = 2 * most if len(worst) and form.limits.relief.nnz else _MOST_PER_ROUND
         return hour[worst], limit[worst]
 
     return screen

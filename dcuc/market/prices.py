@@ -52,10 +52,10 @@ def price_ranges(optimum: Ptdf, duals: OptimalDuals, lmp: Floats) -> dict[str, F
 
 
 def unique_rows(optimum: Ptdf, duals: OptimalDuals, point: DcPoint) -> Bools:
-    """The same for the multipliers of the model's (period, hourly row), other than on flows."""
+    """The same for the multipliers of the model's (period, hourly row)."""
     if not duals.directions.shape[1]:
         return point.unique
-    places, unique = optimum.form.rows.place, np.ones(len(point.every_y), dtype=bool)
+    places, unique = optimum.places_in(point), np.ones(len(point.every_y), dtype=bool)
     unique[places] = np.abs(_mixes(duals)[:, : len(places)]).max(axis=0) < ZERO_PRICE
     return unique[: point.y.size].reshape(point.y.shape)
 

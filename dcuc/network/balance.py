@@ -5,10 +5,11 @@ The flows, and their losses, are variables of the model that no row defines. A f
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cases.arrays import Floats, Ints
 from dcuc.network.grid import DcNetwork
-from opf.model import Expression, Label, Market, Outcome, Point
+from opf.model import Expression, Label, Market, Outcome, Point, Rows
 
 
 class DcBalance:
@@ -39,6 +40,12 @@ class DcBalance:
     def flow(self, branches: Ints) -> Expression:
         middle = self.flows[branches]
         return middle + self.losses[branches] / 2 if self.has_losses else middle
+
+    def limit_flows(
+        self, label: Label, weights: csr_array, rest: Expression, limit_mw: Floats, near_mw: Floats
+    ) -> Rows:
+        flows = self.flow(np.arange(weights.shape[1])).combined(weights)
+        return self.model.at_most(label, flows + rest, limit_mw, margin=near_mw)
 
     def set_flows(self, x: Floats, flows_mw: Floats) -> None:
         x[:, self.flows.columns] = flows_mw

@@ -16,7 +16,7 @@ from opf.model import Rows
 from opf.model.builder import Model
 from opf.model.terms import NONE, OBJECTIVE, Polynomial
 
-_FLAGS = ("is_equality", "is_implied", "is_budget", "is_firm", "is_priced")
+_FLAGS = ("is_equality", "is_implied", "is_budget", "is_firm", "is_priced", "is_lazy")
 _RECORD = [(name, np.int32) for name in ("block", "member", "period", "first", "last")]
 _RECORD += [("place", np.int64), ("scale", float), *((flag, bool) for flag in _FLAGS)]  # type: ignore[list-item]
 

@@ -127,13 +127,14 @@ class Ptdf:
         count, form = len(self.hours), self.form
         point.x[self.during, form.columns] = found.x[: count * len(form.columns)].reshape(count, -1)
         y = np.where(self.program.is_equality, found.y, np.maximum(found.y, 0))
-        point.every_y[self._places(point)] = y
+        point.every_y[self.places_in(point)] = y
 
     def primal_dual(self, point: DcPoint) -> PrimalDual:
         x = point.x[self.during, self.form.columns].ravel()
-        return PrimalDual(x, point.every_y[self._places(point)])
+        return PrimalDual(x, point.every_y[self.places_in(point)])
 
-    def _places(self, point: DcPoint) -> Ints:
+    def places_in(self, point: DcPoint) -> Ints:
+        """Of each row, in `every_y`."""
         form, start = self.form, self.hours.start
         first_price = len(point.every_y) - point.price[start:].size
         monitored = form.limits.rows.place[self.limit] + (start + self.hour) * point.y.shape[1]

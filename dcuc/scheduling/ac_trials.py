@@ -104,7 +104,7 @@ class AcTrials:
         # An idle unit's range is worth what its best Q would earn.
         earned = (lmp_q * gens["q_mvar"] - cost_q) / np.maximum(on, 1e-3)
         worth = np.where(on > 1e-3, earned, (lmp_q * units.q_range[:, hours]).max(axis=0))
-        overloads: Floats = lines.get("overload_mva", 0 * cost_q).sum(axis=1)
+        overloads: Floats = outcome.overload_mva()[hours]
         ends = (np.hypot(lines[f"p_{end}_mw"], lines[f"q_{end}_mvar"]) for end in ("from", "to"))
         flow_mw = (lines["p_from_mw"] - lines["p_to_mw"]) / 2
         binds = (lines["shadow_price"] > 1e-3 * market.model.price) & (

@@ -27,7 +27,7 @@ def try_with_losses(study: Study, hours: range, on: Bools | None) -> Trial | Non
     outcome, x = cleared.outcome, cleared.point.x
     buses, flow_mw = outcome.columns["buses"], market.network.flows.at(x)
     flow_mw = flow_mw[:, : len(study.network.branches)]
-    overloads = outcome.columns["branches"].get("overload_mva", 0 * flow_mw).sum(axis=1)
+    overloads = outcome.overload_mva()
     return Trial(
         on=on * 1.0,
         objective=outcome.totals()["objective"] - outcome.parts["switching_cost"],

@@ -164,7 +164,12 @@ def independent_parts(matrix: sparse.csr_array) -> list[tuple[Ints, Ints]]:
 def _left_null_space(matrix: sparse.csr_array) -> sparse.csr_array:
     """Orthonormal, and found block by block."""
     entries, count = [(NONE, NONE, np.zeros(0))], 0
-    for rows, columns in independent_parts(matrix):
+    # A row with a column to itself, such as a limit with an overload, has no part in it.
+    is_own = (np.bincount(matrix.indices)[matrix.indices] == 1) & (np.abs(matrix.data) > 0.5)
+    owners = np.searchsorted(matrix.indptr, np.flatnonzero(is_own), "right") - 1
+    rest = np.setdiff1d(np.arange(matrix.shape[0]), owners)
+    for block, columns in independent_parts(matrix[rest]):
+        rows = rest[block]
         if len(rows) == 1 and len(columns):
             continue
         null = np.ones((1, 1)) if len(rows) == 1 else _of_block(matrix[rows][:, columns])

@@ -8,7 +8,10 @@ import numpy as np
 
 from cases.arrays import Bools, Floats
 from dcuc.solving.clarabel import solve_interior
+from dcuc.solving.dense import solve_dense
+from dcuc.solving.highs import Highs
 from dcuc.solving.program import NoOptimum, PrimalDual, Program
+from opf.model.tolerances import BROKEN_MW
 
 # With fewer entries than this, a program is solved whole in no more time.
 _SMALL = 5000
@@ -21,12 +24,33 @@ class Sifting:
         self._reduced_cost = reduced_cost
 
     def solve(self, program: Program) -> PrimalDual:
-        point = None
-        if self._reduced_cost is not None and program.matrix.nnz > _SMALL:
+        is_large = program.matrix.nnz > _SMALL
+        point = solve_dense(program) if is_large else None
+        if point is None and is_large and self._reduced_cost is not None:
             point = _sifted(program, self._reduced_cost)
         point = point or solve_interior(program)
         self._reduced_cost = program.reduced_cost(point)
         return point
+
+
+class RowSifting:
+    """A solver for programs whose first rows are alike, and mostly slack. Those that are `idle`
+    are left out until a solution breaks them."""
+
+    def __init__(self, solver: Sifting | Highs, idle: Bools) -> None:
+        self.solver, self.idle = solver, idle
+
+    def solve(self, program: Program) -> PrimalDual:
+        while self.idle.any():
+            kept = np.setdiff1d(np.arange(len(program.bound)), np.flatnonzero(self.idle))
+            found = self.solver.solve(program.with_rows(kept))
+            slack = program.slack(found.x)[: len(self.idle)]
+            if not (self.idle & (slack < -BROKEN_MW)).any():
+                y = np.zeros(len(program.bound))
+                y[kept] = found.y
+                return PrimalDual(found.x, y)
+            self.idle = self.idle & (slack > 0)
+        return self.solver.solve(program)
 
 
 def _sifted(program: Program, reduced_cost: Floats) -> PrimalDual | None:

@@ -6,11 +6,13 @@ so that each row's multiplier is the price of load there: `lmp_p` and `lmp_q`.
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from cases.arrays import Complexes, Ints
+from cases.arrays import Complexes, Floats, Ints
 from opf.ac.branch_power import MutualPower, MutualRealPower, OwnPower
 from opf.ac.first_voltages import smooth_voltages
-from opf.model import Expression, Label, Market, Outcome, Point
+from opf.model import Expression, Label, Market, Outcome, Point, Rows
+from opf.model.terms import Polynomial
 
 
 class PowerBalance:
@@ -52,11 +54,27 @@ class PowerBalance:
         label = Label("", "branch", lines.rows[branches] + 1)
         flow = model.variables(label, -np.inf, np.inf)
         rows = model.equal(label, -flow, 0, is_firm=True)
-        ends = lines.from_bus[branches], lines.to_bus[branches]
-        model.squares(rows, self.vm.columns[ends[0]], lines.y_ff[branches].real)
-        states = (of.columns[bus] for of in (self.va, self.vm) for bus in ends)
-        model.add(MutualRealPower(rows.index, *states, lines.y_ft[branches].conj()))  # type: ignore[call-arg]
+        self._add_flows(rows.index, branches, np.ones(len(branches)))
         return flow
+
+    def limit_flows(
+        self, label: Label, weights: csr_array, rest: Expression, limit_mw: Floats, near_mw: Floats
+    ) -> Rows:
+        """On the voltages themselves, so that a row that is left out leaves no variable behind."""
+        model, entries = self.model, weights.tocoo()
+        rows = model.open_rows(label, limit_mw, False, margin=near_mw / model.mva)
+        model.extend(rows, rest)
+        self._add_flows(rows.index[entries.row], entries.col, entries.data)
+        return rows
+
+    def _add_flows(self, rows: Ints, branches: Ints, weights: Floats) -> None:
+        model, lines = self.model, self.study.network.branches
+        ends = lines.from_bus[branches], lines.to_bus[branches]
+        own = np.zeros((model.periods, len(rows), 3))
+        own[:, :, 2] = weights * lines.y_ff[branches].real
+        model.add(Polynomial(rows, self.vm.columns[ends[0]], own))
+        states = (of.columns[bus] for of in (self.va, self.vm) for bus in ends)
+        model.add(MutualRealPower(rows, *states, weights * lines.y_ft[branches].conj()))  # type: ignore[call-arg]
 
     def injected(self, point: Point) -> Complexes:
         """(period, bus) MW + j·MVAr, net of load."""

@@ -15,10 +15,14 @@ from cases.study.price_reference import reference_weights
 from opf.ac.diagnosis import diagnose
 from opf.ac.model import AcMarket
 from opf.ac.price_parts import price_parts
+from opf.model import Point
+from opf.model.builder import Model
+from opf.model.carrying import carried
 from opf.solving.attempts import Attempt, Job
 from opf.solving.by_hours import HorizonSolve, solve_by_hours, solve_stacked
 from opf.solving.cores import available_cores, one_blas_thread
 from opf.solving.infeasibility import infeasible_hours
+from opf.solving.paces import PATIENT
 
 _QUICK_ANYWAY_BUSES = 50
 
@@ -29,6 +33,8 @@ class Chain:
 
     cores: int = field(default_factory=available_cores)
     last: HorizonSolve | None = None
+    relaxed: tuple[Model, Point] | None = None
+    """The last optimum of a study with outages, from which one with more of their limits starts."""
 
 
 @one_blas_thread()
@@ -39,9 +45,17 @@ def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None
         solution = HorizonSolve(attempts=hopeless)
     elif method == "stacked":
         solution = solve_stacked(market.problem, job, progress)
+    elif study.monitored:
+        start, job.warm = (
+            chain.relaxed and carried(*chain.relaxed, market.model, market.problem),
+            PATIENT,
+        )
+        solution = solve_by_hours(market.problem, job, progress, relaxed=start)
     else:
         solution = solve_by_hours(market.problem, job, progress, chain.last)
-    chain.last = solution
+    chain.last, chain.relaxed = solution, chain.relaxed if study.monitored else None
+    if study.outages and solution.point:
+        chain.relaxed = market.model, solution.point
 
     summary: dict[str, Any] = {"model": "ac", "solver": _account(method, solution)}
     if solution.point is not None:

@@ -109,6 +109,11 @@ class Rows:
     def __len__(self) -> int:
         return len(self.index)
 
+    @property
+    def is_lazy(self) -> bool:
+        """Whether they are mostly slack, so that a solver does well to start without them."""
+        return bool(np.isfinite(self.margin).any())
+
     def price(self, point: Point) -> Floats:
         """(period, member): what the objective falls by, per hour, when the limit is eased by one.
 

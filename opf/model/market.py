@@ -5,11 +5,12 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from cases.arrays import Floats, Ints
 from cases.results import tables
 from cases.study import Study
-from opf.model.blocks import Label
+from opf.model.blocks import Label, Rows
 from opf.model.builder import Model
 from opf.model.expression import Expression
 from opf.model.problem import Point
@@ -55,6 +56,15 @@ class Outcome:
             for name in ("buses", "generators", "branches")
         }
 
+    def overload_mva(self) -> Floats:
+        """By period: all that is paid for, before and after outages."""
+        total = np.zeros(self.study.periods)
+        if "overload_mva" in self.columns["branches"]:
+            total += self.columns["branches"]["overload_mva"].sum(axis=1)
+        if (after := self.tables.get("security")) is not None:
+            total += np.bincount(after["hour"] - 1, after["overload_mw"], len(total))
+        return total
+
     def totals(self) -> dict[str, Any]:
         return tables.market_totals(self.study, self.columns, self.parts) | self.summary
 
@@ -71,6 +81,12 @@ class NetworkModel(Protocol):
 
     def flow(self, branches: Ints) -> Expression:
         """The MW that enter each of these branches at its from end."""
+
+    def limit_flows(
+        self, label: Label, weights: csr_array, rest: Expression, limit_mw: Floats, near_mw: Floats
+    ) -> Rows:
+        """Hourly rows, (row, branch) weights·flow + rest ≤ limit_mw, of which there may be
+        thousands. One with more room than `near_mw` costs a solver nothing."""
 
 
 class Dispatch:

@@ -10,6 +10,7 @@ from cases.clock import command_clock
 from opf.model import Point, Problem
 from opf.solving.cores import available_cores
 from opf.solving.elastic import Violation
+from opf.solving.paces import WARM, Pace
 
 _PARALLEL_VARIABLES = 20_000  # in all hours; below, a further core costs more than it saves
 
@@ -33,6 +34,7 @@ class Job:
     ipopt_options: Mapping[str, Any] = field(default_factory=dict)
     stop: Event = field(default_factory=Stop)
     cores: int = field(default_factory=available_cores)
+    warm: tuple[Pace, ...] = WARM
 
     def cores_for(self, problem: Problem) -> int:
         is_large = problem.hours > 1 and problem.variables * problem.hours >= _PARALLEL_VARIABLES

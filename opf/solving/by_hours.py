@@ -19,18 +19,20 @@ from cases.results.result import Progress
 from opf.model import Point, Problem
 from opf.model.terms import NONE
 from opf.solving.attempts import Attempt, Job
-from opf.solving.certificate import Residuals, residuals
+from opf.solving.certificate import TOLERANCE, Residuals, residuals
 from opf.solving.cores import on_cores, shared_zeros
 from opf.solving.fallback import Fallbacks
 from opf.solving.infeasibility import least_violation
 from opf.solving.joining import Join, drawing_hours
 from opf.solving.monitoring import Monitored
 from opf.solving.pricing import Pricing
+from opf.solving.stack import Stack
 
 _LARGE_VARIABLES = 1500  # from here, a chain's start costs little beside its hours
 _ENDED, _INFEASIBLE = 1, 2
 _SLOW_TO_FAIL_VARIABLES = 2500  # from here, one infeasible hour ends the solve
 _BINDING_PRICE = 1e-8  # the barrier leaves less on a budget that is not used up
+_WIDER = 2  # times the margins: new limits move the optimum further than a new hour does
 _CHAIN_HOURS, _MOST_CHAINS = 6, 16
 
 
@@ -68,13 +70,15 @@ def solve_by_hours(
     job: Job,
     progress: Progress,
     neighbour: HorizonSolve | None = None,
+    relaxed: Point | None = None,
 ) -> HorizonSolve:
-    """`neighbour` solved a problem that differs from this one only in its numbers."""
+    """`neighbour` solved a problem that differs from this one only in its numbers. `relaxed` is
+    the optimum without some of the rows, and stays so in the hours in which it keeps them."""
     solution = HorizonSolve()
     if neighbour is not None and job.follow:
         solution = _from_neighbour(problem, job, progress, neighbour)
     if solution.point is None:
-        solution = _from_apart(problem, job, progress)
+        solution = _from_apart(problem, job, progress, relaxed)
     if solution.point is not None:
         solution.residuals = residuals(problem, solution.point)
         if solution.residuals.hold:
@@ -101,14 +105,23 @@ def _from_neighbour(
     return HorizonSolve(point, join.attempts, join) if solved else HorizonSolve()
 
 
-def _apart(problem: Problem, job: Job, progress: Progress) -> tuple[list[Attempt], Pricing | None]:
+def _apart(
+    problem: Problem, job: Job, progress: Progress, relaxed: Point | None
+) -> tuple[list[Attempt], Pricing | None]:
     """Each hour has an even share of every budget or, with a `Pricing`, pays the first's prices."""
     separate = problem.coupled_by(problem.coupling.is_budget)
     share = 1 / problem.hours if problem.coupling.is_budget.any() else 1.0
     state, own_process = shared_zeros(problem.hours), os.getpid()
+    near, is_kept = None, np.zeros(problem.hours, dtype=bool)
+    if relaxed:
+        excess = Stack(separate).row_excess(relaxed.x)
+        near = excess.max(axis=0) > -_WIDER * problem.margin
+        is_kept = excess.max(axis=1) < TOLERANCE.feasibility
 
     def solve(solver: Fallbacks, hour: int, start: Point | None) -> Attempt:
         hours = np.array([hour])
+        if relaxed and (start is None or is_kept[hour]):
+            start = relaxed.during(hours)
         attempt = solver.solve(hours, start, share)
         if attempt.point is None and share < 1:
             attempt = solver.solve(hours, start)  # the hour may need more than its share
@@ -119,7 +132,7 @@ def _apart(problem: Problem, job: Job, progress: Progress) -> tuple[list[Attempt
 
     progress("Solving hours", 0, problem.hours)
     first, chains = _chains(problem)
-    monitored = Monitored(separate)
+    monitored = Monitored(separate, near)
     origin = solve(Fallbacks(monitored, job, least_violation), first, None)
     if pricing := Pricing.if_suited(problem, origin):
         monitored, share = Monitored(pricing.problem, monitored.rows), 1.0
@@ -156,8 +169,10 @@ def _chains(problem: Problem) -> tuple[int, list[Ints]]:
     return int(order[middle]), sorted(chains, key=lambda chain: -abs(rank[chain].mean() - middle))
 
 
-def _from_apart(problem: Problem, job: Job, progress: Progress) -> HorizonSolve:
-    attempts, pricing = _apart(problem, job, progress)
+def _from_apart(
+    problem: Problem, job: Job, progress: Progress, relaxed: Point | None
+) -> HorizonSolve:
+    attempts, pricing = _apart(problem, job, progress, relaxed)
     if sum(attempt.solved for attempt in attempts) < problem.hours:
         return HorizonSolve(attempts=attempts)
     point, prices = problem.blank_point(np.zeros(problem.x_lower.shape)), []

@@ -14,7 +14,7 @@ from opf.solving.certificate import row_excess
 from opf.solving.elastic import Violation
 from opf.solving.following import Iterate
 from opf.solving.monitoring import Monitored
-from opf.solving.paces import COLD, FAR, WARM, Pace
+from opf.solving.paces import COLD, FAR, Pace
 from opf.solving.saddles import NEARBY, Options, off_saddles, stationary_point, warm_start
 from opf.solving.stack import Stack
 
@@ -87,7 +87,9 @@ class Fallbacks:
         """Of the monitored rows. Infeasibility is looked for before the slow methods are tried."""
         if self.job.stop.is_set():
             return None
-        tries: list[tuple[Pace, Point | str]] = [(pace, start) for pace in WARM[far:] if start]
+        tries: list[tuple[Pace, Point | str]] = [
+            (pace, start) for pace in self.job.warm[far:] if start
+        ]
         if far and start and full.hours > 1:
             tries.insert(0, (FAR, start))
         quick = len(tries) or 1

@@ -24,6 +24,8 @@ WARM = (
 )
 CLOSE = Pace("warm, from close by", 1e-7, 10, False)
 FAR = Pace("warm, from far inside", 0.1, 20, True)
+# Limits after outages can make prices negative, and the way to the optimum long.
+PATIENT = (Pace("warm, patient", 1e-2, 60, True), Pace("patient, further inside", 0.1, 60, True))
 # (the pace, the start)
 COLD = (
     (Pace("cold", 1.0, 30, True), "smooth"),

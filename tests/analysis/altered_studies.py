@@ -42,6 +42,13 @@ def everything(**more):
     return given | more
 
 
+def secured(**more):
+    """Without line 1-3, the cheap unit's output all takes line 1-2."""
+    given = triangle(contingencies=frame(contingency=["a"], branch=[2]), **more)
+    given["study"]["branch"][0, 7] = 45
+    return given
+
+
 def feeder(folder):
     (folder / "case.dss").write_text(SCRIPT)
     return analysis.feeder, {
@@ -76,6 +83,8 @@ STUDIES = {
         analysis.sweep,
         triangle(model="dc", lpf=[0.1], bus=3, price=60, slope=0.2),
     ),
+    "secure AC": lambda _: (analysis.clear, secured(overload_price=9)),
+    "secure DC": lambda _: (analysis.explain, secured()),
     "equilibrium": game,
     "feeder": feeder,
 }

@@ -22,7 +22,7 @@ from tests.analysis.altered_studies import STUDIES
 
 NOT_OF_THE_MARKET = ("congestion", "contributions", "constraint_parts", "constraint_contributions")
 NOT_OF_THE_MARKET += ("discos", "acquisition", "profit_curves", "comparison", "comparison_discos")
-NOT_OF_THE_MARKET += ("comparison_acquisition",)
+NOT_OF_THE_MARKET += ("comparison_acquisition", "security_parts", "security_contributions")
 
 
 def other(value):
@@ -91,6 +91,7 @@ def remembering(monkeypatch):
 
     remember(clear, "of_study", market)
     remember(coefficients, "explain_dc", lambda study: str(study.inputs.settings))
+    remember(coefficients, "_securely", lambda study: str(study.inputs.settings))
     remember(coefficients, "Tangent", lambda elements, *_: str(elements.study.inputs.settings))
     for module in (cases.results.tables, sweep):
         remember(module, "build_study", lambda inputs: str(inputs.settings))

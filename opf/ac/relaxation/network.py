@@ -13,12 +13,13 @@ Angle limits are half-planes for W_ij, with the two cuts that they and the volta
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from cases.arrays import Complexes, Floats, Ints
 from opf.ac.relaxation.cliques import chordal_cliques
 from opf.ac.relaxation.cones import Cones
 from opf.ac.relaxation.products import VoltageProducts
-from opf.model import Expression, Label, Market
+from opf.model import Expression, Label, Market, Rows
 
 # A block of more buses takes Clarabel gigabytes, so it is left to the cones of its pairs.
 _LARGEST_CLIQUE = 40
@@ -64,6 +65,12 @@ class LiftedNetwork:
         flow = self.model.variables(label, -np.inf, np.inf)
         self.model.equal(label, self._p[branches] - flow, 0, scale=self.model.mva)
         return flow
+
+    def limit_flows(
+        self, label: Label, weights: csr_array, rest: Expression, limit_mw: Floats, near_mw: Floats
+    ) -> Rows:
+        value = self._p[: weights.shape[1]].combined(weights) + rest
+        return self.model.at_most(label, value, limit_mw, scale=self.model.mva)
 
     def _angle_limits(self) -> None:
         model, branches, products = self.model, self.study.network.branches, self.products
