@@ -12,7 +12,7 @@ from inspect import cleandoc
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cases.clock import Clock, OutOfTime, command_clock, keeping_to, stop_by
+from cases.clock import Clock, OutOfTime, command_clock, command_start, keeping_to, stop_by
 from cases.declared import taken_by
 from cases.formats.case import Case
 from cases.results.folders import check_replaceable
@@ -83,7 +83,8 @@ def out_of_time(inputs: Inputs, stop: OutOfTime) -> Result:
 
 def report_in_time(result: Result) -> str | None:
     """No report, and a note, if the command's time is up already."""
-    if result.summary["seconds"] < (result.inputs.typed.time_limit or math.inf):
+    spent_s = max(result.summary["seconds"], time.perf_counter() - command_start())
+    if spent_s < (result.inputs.typed.time_limit or math.inf):
         return report_html(result)
     result.summary["notes"].append("No time was left for the report.")
     return None
