@@ -25,7 +25,7 @@ _AIM, _ENOUGH, _ROUGH = 1e-2, 0.5, 3e3
 _MOST_STEPS = 300
 _SETTLED, _SETTLING_STEPS = 0.03, 15
 _CUTS = 1.0, 0.4, 0.15, 0.05
-_LATELY_DAMPED = 1e-8
+_LATELY_DAMPED, _HELD_BARRIER = 1e-8, 3e-8
 _CORRECTIONS, _MOST_PERTURBATIONS = 3, 3
 _FLAT = 1e-5  # curvature that counts as none
 _PERTURBATION = 3e-2
@@ -137,7 +137,7 @@ class Iterate:
                 barrier = min(max(2 * self._distance() ** 2, pace.barrier), FAR.barrier)
                 pace = pace._replace(barrier=barrier)
             self._recentre(self.level * pace.barrier)
-        best, lowest, stalled, objectives = np.inf, np.inf, 0, []
+        best, lowest, barrier, stalled, objectives = np.inf, np.inf, np.inf, 0, []
         while self.error > _AIM and self.iterations < _MOST_STEPS and not stop.is_set():
             stalled += 1
             if self.error < 0.7 * best:
@@ -145,6 +145,12 @@ class Iterate:
             # On the way down from a saddle, it is the objective that falls and not the error.
             if self._damping and _ENOUGH < self.error < 100 * _ROUGH and self.at.objective < lowest:
                 lowest, stalled = self.at.objective - 1e-8 * abs(self.at.objective), 0
+            # While steps are damped, the error may stand for long as the barrier comes down.
+            if (
+                self._damping > _LATELY_DAMPED
+                and _LAST_BARRIER < (mu := (self.s * self.z).mean()) < barrier / 3
+            ):
+                barrier, stalled = mu, 0
             if stalled > (pace.patience if self.error > _ENOUGH else 2):
                 break
             if provisional and self._is_good_start() and self._budget_binds():
@@ -167,8 +173,13 @@ class Iterate:
 
     def is_minimum(self) -> bool:
         """Whether the point that was just `examined` is no saddle."""
+        stiffness = self._stiffness()
         if not self.kkt.is_minimum():  # where the optimum is flat, rounding decides some signs
-            self._factor(self._stiffness(), _FLAT)
+            self._factor(stiffness, _FLAT)
+        if not self.kkt.is_minimum():
+            # If they are wrong with no Hessian at all, rounding reaches further than that.
+            self._factor(stiffness, _FLAT, is_curved=False)
+            self._factor(stiffness, _FLAT * (1 if self.kkt.is_minimum() else 10))
         return self.kkt.is_minimum()
 
     def perturbed(self) -> Point:
@@ -234,7 +245,8 @@ class Iterate:
         last = _FIRM_BARRIER if is_flat else _LAST_BARRIER
         barrier = max(mu * min(predicted / mu, 1) ** 3, self.level * last)
         if self._damping > _LATELY_DAMPED:  # damped steps lag, and would jam on a low barrier
-            barrier = max(barrier, min(mu, self.level * _LAST_BARRIER * self.error))
+            held = self.error * max(_LAST_BARRIER, _HELD_BARRIER * self._damping)
+            barrier = max(barrier, min(mu, self.level * held))
         # The second-order term is only as good as the predictor was long.
         target = barrier - min(a, b) * predictor.ds * predictor.dz
         step = self._direction(target)
@@ -307,7 +319,7 @@ class Iterate:
             if self._damping > 1e8:
                 raise FloatingPointError("the Hessian cannot be made convex")
 
-    def _factor(self, stiffness: Floats, damping: float = 0.0) -> None:
+    def _factor(self, stiffness: Floats, damping: float = 0.0, is_curved: bool = True) -> None:
         diagonal = np.zeros(self.n + len(self.y))
         diagonal[: self.n] = self._on_variables(stiffness[: self.k]) + damping
         diagonal[self.fixed] = _FIXED
@@ -315,7 +327,8 @@ class Iterate:
         # A floor slows a multiplier's growth, so it is lowered under one that has grown large.
         size = np.clip(np.abs(self.y) / (self.level * _LARGE_PRICE), 1, _MOST_LOWERING)
         diagonal[self.n :] += self.kkt.floor[self.n :] * (1 / size - 1)
-        self.kkt.factor(self.at.hessian(self.y, 1.0), self.at.jacobian, diagonal)
+        hessian = self.at.hessian(self.y, 1.0)
+        self.kkt.factor(hessian if is_curved else 0 * hessian, self.at.jacobian, diagonal)
 
     def _direction(self, target: Floats) -> _Step:
         """The Newton step toward s·z = `target`, with the bounds' s and z eliminated."""
