@@ -70,7 +70,7 @@ def _map(result: Result, cleared: dict[str, pd.DataFrame]) -> NetworkMap:
         differences = {name: result.prices[name].to_numpy() for name in ("difference", "lmp_dc")}
         buses, layer = buses.assign(**differences), "difference"
     case, locations = read_case(result.inputs.case), result.inputs.tables.get("locations")
-    return NetworkMap(case, locations, buses, cleared["branches"], layer)
+    return NetworkMap(case, locations, buses, cleared["branches"], layer, cleared.get("security"))
 
 
 def _with_security(page: Page, tables: dict[str, pd.DataFrame], summary: dict) -> Page:

@@ -32,6 +32,8 @@ LAYERS = {
 _MOST_BUS_HOURS, _MOST_HOURS, _MOST_BRANCHES = 120_000, 744, 10_000
 _LABELLED_BUSES, _FEW_BUSES = 40, 200
 _CONGESTED = 1e-3  # of the price level
+_AFTER_AN_OUTAGE = {"price": "shadow_price", "shadow_price": "shadow_price"}
+_AFTER_AN_OUTAGE |= {"p_from_mw": "flow_mw", "outage": "contingency"}
 _LINE, _FULL = "#b9c0c8", "#d7191c"
 
 
@@ -42,6 +44,7 @@ class NetworkMap:
     buses: pd.DataFrame
     branches: pd.DataFrame
     first_layer: str = "lmp_p"
+    security: pd.DataFrame | None = None
 
     def section(self) -> Section:
         layer, hour = LAYERS[self.first_layer][0], self.hour
@@ -154,12 +157,20 @@ class NetworkMap:
         count = len(self._ends)
         lines = self.branches.iloc[hour * count : (hour + 1) * count]
         prices = lines.filter(["shadow_price", "mu_angle_min", "mu_angle_max"]).max(axis=1)
+        lines = lines.assign(price=prices, outage="").set_index("branch")
+        if self.security is not None:  # a line shows its dearest limit, before or after an outage
+            pairs = self.security[self.security["hour"] == hour + 1].sort_values("shadow_price")
+            pairs = pairs.drop_duplicates("branch", keep="last").set_index("branch")
+            pairs = pairs[pairs["shadow_price"] > lines["price"][pairs.index]]
+            for column, source in _AFTER_AN_OUTAGE.items():
+                lines.loc[pairs.index, column] = pairs[source].astype(lines[column].dtype)
         level = max(float(np.nanmedian(np.abs(self._grid("lmp_p")[hour]))), 1.0)
-        own = np.flatnonzero(prices > _CONGESTED * level)
+        own = np.flatnonzero(lines["price"] > _CONGESTED * level)
         flow_mw = lines["p_from_mw"].to_numpy(float)[own]
         start, end = np.where(flow_mw >= 0, self._ends[own].T, self._ends[own].T[::-1])
         price = lines["shadow_price"].to_numpy(float)[own].round(2)
         columns = {"start": start, "end": end, "mw": np.abs(flow_mw).round(1), "price": price}
+        columns["outage"] = lines["outage"].to_numpy()[own]
         return pd.DataFrame({"branch": own + 1, **columns})
 
     @cached_property

@@ -72,6 +72,15 @@ def test_an_arrow_points_the_way_that_a_congested_line_flows():
     assert end[0] - start[0] == pytest.approx(7**2 - 1**2)
 
 
+def test_a_line_that_binds_only_after_an_outage_is_marked():
+    case = case9()
+    case["branch"][5, 7] = 100  # from bus 7 to 8: without branch 8 it takes all of unit 2
+    outage = pd.DataFrame({"contingency": ["8-9"], "branch": [8]})
+    page = page_of(clear(case, model="dc", contingencies=outage))
+    [marked] = next(iter(page.sections())).blocks[0].live()["congested"]
+    assert [marked[k] for k in ("branch", "start", "mw", "outage")] == [[6], [7], [100], ["8-9"]]
+
+
 def test_a_pandapower_net_keeps_its_coordinates():
     net = pandapower.networks.case9()
     xy = np.array([json.loads(text)["coordinates"] for text in net.bus["geo"]])

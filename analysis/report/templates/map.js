@@ -84,7 +84,8 @@
       x: ways.x0.map((x0, k) => (x0 + ways.x1[k]) / 2),
       y: ways.y0.map((y0, k) => (y0 + ways.y1[k]) / 2),
       angle: ways.x0.map((x0, k) => Math.atan2(ways.y1[k] - ways.y0[k], ways.x1[k] - x0) - Math.PI / 2),
-      title: now.branch.map((n, k) => `branch ${n}, bus ${data.bus[now.start[k]]} to ${data.bus[now.end[k]]}`),
+      title: now.branch.map((n, k) => `branch ${n}, bus ${data.bus[now.start[k]]} to ${data.bus[now.end[k]]}`
+        + (now.outage[k] ? `, after the outage of ${now.outage[k]}` : "")),
     };
     when.textContent = `hour ${data.hours[slider.value]}`;
     if (sought >= 0) said.textContent = `${title(sought)}. ${lines(sought).join("; ")}`;
