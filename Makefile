@@ -9,8 +9,9 @@ DATA ?=
 run: $(VENV)/run.installed
 	$(BIN)/gridclear clear ieee30-prds --out out/ieee30-prds
 
+# Many tests start the command anew, which is quicker from cached bytecode and without idle threads.
 test: $(VENV)/dev.installed
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .

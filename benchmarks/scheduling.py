@@ -30,7 +30,7 @@ def timed(name: str, command: Any, study: Any, **settings: Any) -> None:
     started = time.process_time()
     result = command(study, **settings)
     cpu_s, summary = time.process_time() - started, result.summary
-    gap = summary.get("gap") or summary.get("commitment", {}).get("estimated_gap", np.nan)
+    gap = summary.get("gap") or summary.get("commitment", {}).get("estimated_gap") or np.nan
     verdict = check(result) if result.solved else summary["message"][:80]
     print(
         f"{name}: {result.status}, {result.objective:,.0f}, gap {gap:.3%}, {cpu_s:.1f} CPU s, "
