@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.day import DAY, day_tables, pglib, ten_stores, tight_ramps
+from benchmarks.day import DAY, cpu_seconds, day_tables, pglib, ten_stores, tight_ramps
 from cases.formats.case_files import read_case
 
 Run = Callable[[], dict[str, Any]]
@@ -90,13 +90,9 @@ def main() -> None:
     run = {"gridclear": gridclear, "PYPOWER": pypower, "pandapower": pandapower}[tool](
         pglib(name), work
     )
-    wall, cpu = time.perf_counter(), time.process_time()
+    wall, cpu = time.perf_counter(), cpu_seconds()
     figures = run()
-    print(
-        json.dumps(
-            {**figures, "wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
-        )
-    )
+    print(json.dumps({**figures, "wall": time.perf_counter() - wall, "cpu": cpu_seconds() - cpu}))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The benchmark day, and the PGLib-OPF cases that it is run on."""
 
+import os
+import time
 from pathlib import Path
 
 import numpy as np
@@ -49,3 +51,8 @@ def tight_ramps(case: Path) -> pd.DataFrame:
     units = np.flatnonzero(most_mw > 0)
     ramps = dict.fromkeys(("ramp_up_mw_per_h", "ramp_down_mw_per_h"), 0.1 * most_mw[units])
     return pd.DataFrame({"gen": units + 1, **ramps})
+
+
+def cpu_seconds() -> float:
+    """With those of the forks that have ended."""
+    return time.process_time() + os.times().children_user + os.times().children_system

@@ -8,7 +8,7 @@ import re
 import time
 
 import analysis
-from benchmarks.day import PGLIB, pglib
+from benchmarks.day import PGLIB, cpu_seconds, pglib
 
 
 def baselines() -> dict[str, tuple[int, float, float]]:
@@ -35,9 +35,9 @@ def main() -> None:
     )
     print("|" + "---|" * 9)
     for name in names:
-        started, cpu = time.perf_counter(), time.process_time()
+        started, cpu = time.perf_counter(), cpu_seconds()
         result = analysis.clear(pglib(name))
-        seconds, cpu = time.perf_counter() - started, time.process_time() - cpu
+        seconds, cpu = time.perf_counter() - started, cpu_seconds() - cpu
         _, baseline, theirs = published[name]
         good = result.solved and reaches(result.objective, baseline)
         reached += good

@@ -1,7 +1,6 @@
 """`--commit` on real days, on a whole year, and against brute force. See docs/scheduling.md."""
 
 import argparse
-import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from analysis import check, clear, commit, sweep
-from benchmarks.day import day_tables
+from benchmarks.day import cpu_seconds, day_tables
 from benchmarks.small_commitments import least_cost, small_study
 from cases import load_study
 
@@ -27,9 +26,9 @@ def year(buses: int, days: Any = None, bids: bool = False) -> Any:
 
 
 def timed(name: str, command: Any, study: Any, **settings: Any) -> None:
-    started = time.process_time()
+    started = cpu_seconds()
     result = command(study, **settings)
-    cpu_s, summary = time.process_time() - started, result.summary
+    cpu_s, summary = cpu_seconds() - started, result.summary
     gap = summary.get("gap") or summary.get("commitment", {}).get("estimated_gap") or np.nan
     verdict = check(result) if result.solved else summary["message"][:80]
     print(

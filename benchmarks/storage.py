@@ -11,7 +11,6 @@ import resource
 import shutil
 import subprocess
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -22,7 +21,7 @@ import pandas as pd
 from pypower.idx_bus import PD
 
 from analysis import clear
-from benchmarks.day import DAY, pglib, ten_stores
+from benchmarks.day import DAY, cpu_seconds, pglib, ten_stores
 from benchmarks.dc import PEERS, PYPSA
 from cases.formats.matlab import read_m
 
@@ -138,10 +137,10 @@ def day_with_stores(name: str, days: int) -> dict:
 def measured(name: str, model: str, days: int) -> tuple[str, float, float, float]:
     tables = day_with_stores(name, days)
     clear("case9", model=model)  # so that no import is timed
-    started = time.process_time()
+    started = cpu_seconds()
     result = clear(pglib(name), model=model, **tables)
     seconds, peak_kb = (
-        time.process_time() - started,
+        cpu_seconds() - started,
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
     )
     moved_mwh = result.storage_profits["discharged_mwh"].sum() if result.solved else np.nan
