@@ -243,6 +243,11 @@ def _notes(answer: Answer, summary: dict[str, Any], settings: Settings) -> Itera
         how_far = f"at most {answer.gap:.3%} above" if answer.gap < math.inf else "not proved near"
         more = "" if summary["interrupted"] else " A longer --time-limit may narrow that."
         yield f"{why} short of the gap asked for: the cost is {how_far} the optimum.{more}"
+    if limit := summary.get("multiplier_limit"):
+        yield (
+            f"The bound, and so the gap, holds among schedules whose prices and multipliers are at "
+            f"most {limit:,.0f}. The search assumed that limit (a big-M), and did not prove it."
+        )
     if abs(error := summary["approximation_error"]) > 1e-7 * max(abs(answer.objective), 1):
         yield (
             f"Polynomial costs were cut into {settings.segments} pieces, which overstates this "

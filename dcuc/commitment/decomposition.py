@@ -1,4 +1,4 @@
-"""The paper's exact method: add the KKT conditions of the hours that fail, and solve again.
+"""The paper's method: add the KKT conditions of the hours that fail, and solve again.
 
 Each program relaxes the whole problem, so its bound holds for every schedule whose multipliers
 are below an assumed limit. When the search ends, that limit is raised and the search repeated,
@@ -87,7 +87,9 @@ class Decomposition:
         table = pd.DataFrame(columns | {"lmp_p": prices.lmp[hour, bus]})
         message = (
             f"the price condition is at fault in hour {listing(np.flatnonzero(at_fault) + 1, 24)}"
-            f"{'' if alone.any() else ', taken together'}. No schedule meets it there."
+            f"{'' if alone.any() else ', taken together'}. No schedule meets it there "
+            f"with prices and multipliers of up to {self.big_m:,.0f}, the limit that the search "
+            "assumed (a big-M). One with larger multipliers is not ruled out."
         )
         if len(table):
             message += (

@@ -24,7 +24,7 @@ from opf.solving.pyomo import Solver
 
 # With no time limit, the search for a better certified schedule, and a proof, still ends.
 PROOF_SECONDS = 300.0
-# Up to this many commitment decisions, the exact method is quicker than any local search.
+# Up to this many commitment decisions, the KKT conditions are quicker than any local search.
 _FEW_DECISIONS = 200
 _MANY_DECISIONS = 2000
 _OVERRUN_S = 1.0
