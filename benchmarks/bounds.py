@@ -1,6 +1,6 @@
 """The relaxations' gaps beside PGLib-OPF's BASELINE.md, and their speed over a day.
 
-python -m benchmarks.bounds {soc,sdp,days} [--most-buses 3200] [NAME ...]
+python -m benchmarks.bounds {soc,sdp,days,optima} [--most-buses 3200] [NAME ...]
 
 Times are CPU seconds, from the case file to the bound.
 """
@@ -10,8 +10,10 @@ import re
 import time
 from typing import Any
 
+import numpy as np
+
 import analysis
-from benchmarks.day import PGLIB, day_tables, pglib
+from benchmarks.day import DAY, PGLIB, day_tables, pglib
 
 _WITHIN_POINTS = 0.05
 _SDP_CASES = ("14_ieee", "30_ieee", "57_ieee", "73_ieee_rts", "118_ieee", "300_ieee")
@@ -61,15 +63,33 @@ def days() -> None:
         print(f"{result.summary['study']}, {kind}: {result.summary['gap']:.4%} in {seconds:.1f} s")
 
 
+def optima() -> None:
+    """Each hour of the `1888_rte` day, over the least that any method finds for it."""
+    case, costs = pglib("1888_rte"), {}
+
+    def hourly(result: Any) -> np.ndarray:
+        return result.generators.groupby("hour")["cost_p"].sum().to_numpy()
+
+    for method in ("follow", "ipopt"):
+        result, seconds = timed(case, method=method, **day_tables(case, False))
+        costs[method] = hourly(result)
+        print(f"{method}: {result.objective:,.0f} in {seconds:.0f} s", flush=True)
+    alone = {s: timed(case, method="stacked", load_scale=s)[0].objective for s in set(DAY)}
+    costs["each hour alone, from cold"] = np.array([alone[scale] for scale in DAY])
+    least = np.nanmin(list(costs.values()), axis=0)
+    for name, cost in costs.items():
+        print(f"{name}: at most {np.nanmax(cost / least - 1):.3%} above the least")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=("soc", "sdp", "days"))
+    parser.add_argument("what", choices=("soc", "sdp", "days", "optima"))
     parser.add_argument("names", nargs="*")
     parser.add_argument("--most-buses", type=int, default=3200)
     arguments = parser.parse_args()
     small = [name for name, (buses, *_) in baselines().items() if buses <= arguments.most_buses]
-    if arguments.what == "days":
-        days()
+    if arguments.what in ("days", "optima"):
+        {"days": days, "optima": optima}[arguments.what]()
     else:
         gaps(
             arguments.what, arguments.names or (small if arguments.what == "soc" else [*_SDP_CASES])

@@ -14,6 +14,7 @@ from cases.study.adequacy import surplus_and_shortage_mw
 from cases.study.price_reference import reference_weights
 from opf.ac.diagnosis import diagnose
 from opf.ac.model import AcMarket
+from opf.ac.other_optima import other_optima
 from opf.ac.price_parts import price_parts
 from opf.model import Point
 from opf.model.builder import Model
@@ -108,6 +109,9 @@ def _solved(
                 f"in hour {listing(hours + 1, 5)}: one more unit costs more than one less saves. "
                 f"See {column} in buses.csv."
             )
+    if solution.other_optima:
+        summary["solver"]["other_optima"], note = other_optima(market, point, solution.other_optima)
+        outcome.notes.append(note)
     if np.isnan(buses["loss"]).any():
         outcome.notes.append("Where the power flow is singular, prices are not split into parts.")
     summary = {
@@ -138,6 +142,9 @@ def _account(method: str, solution: HorizonSolve) -> dict[str, Any]:
         "method": method,
         "iterations": sum(attempt.iterations for attempt in attempts),
         "hours_by_ipopt": sorted({int(h) + 1 for a in attempts if a.by_ipopt for h in a.hours}),
+        "hours_unconfirmed": sorted(
+            {int(h) + 1 for a in attempts if a.is_unconfirmed for h in a.hours}
+        ),
         "hours_joined": (solution.joined + 1).tolist(),
         "fell_back_to_stacked": solution.fell_back,
         "retries": [

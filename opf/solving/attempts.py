@@ -52,5 +52,7 @@ class Attempt:
     """The least violation, if the part is infeasible."""
     solved: bool = False
     by_ipopt: bool = False
+    is_unconfirmed: bool = False
+    """Ipopt was asked to confirm the followed point, and failed. The point stands."""
     iterations: int = 0
     failures: list[str] = field(default_factory=list)

@@ -1,7 +1,8 @@
 """Solve the hours apart, then join those that a coupling row really binds.
 
 1. Each hour gets an even share of every budget and no other coupling row. The middle hour is
-   solved from cold, and the rest follow from it in chains, in order of load.
+   solved from cold, and the rest follow from it in chains, in order of load. An hour that seems
+   dear is started again from its neighbours.
 2. Where `Pricing` suits, the budgets are met through their prices, and the hours stay apart.
 3. Otherwise the hours that draw on a binding budget, or that a broken row touches, are joined.
 
@@ -25,6 +26,7 @@ from opf.solving.fallback import Fallbacks
 from opf.solving.infeasibility import least_violation
 from opf.solving.joining import Join, drawing_hours
 from opf.solving.monitoring import Monitored
+from opf.solving.neighbours import OtherOptimum, restart_dear_hours
 from opf.solving.pricing import Pricing
 from opf.solving.stack import Stack
 
@@ -45,6 +47,7 @@ class HorizonSolve:
     """Of the whole problem, at `point`."""
     fell_back: bool = False
     """Whether the hours apart gave no certified answer, and the stacked problem was tried."""
+    other_optima: list[OtherOptimum] = field(default_factory=list)
 
     @property
     def joined(self) -> Ints:
@@ -153,13 +156,18 @@ def _apart(
     return attempts, pricing
 
 
+def _by_load(problem: Problem) -> Ints:
+    """The hours, from the highest net load to the lowest."""
+    room = np.where(np.isfinite(problem.x_upper), problem.x_upper, 0).sum(axis=1)
+    return np.argsort(problem.bound[:, problem.is_equality].sum(axis=1) + room, kind="stable")
+
+
 def _chains(problem: Problem) -> tuple[int, list[Ints]]:
     """The middle hour by net load, and runs of hours that each lead away from it.
 
     The outer runs take longest, so they come first.
     """
-    room = np.where(np.isfinite(problem.x_upper), problem.x_upper, 0).sum(axis=1)
-    order = np.argsort(problem.bound[:, problem.is_equality].sum(axis=1) + room, kind="stable")
+    order = _by_load(problem)
     middle, rank = len(order) // 2, np.argsort(order)
     pieces = 1
     if problem.variables >= _LARGE_VARIABLES:
@@ -175,6 +183,8 @@ def _from_apart(
     attempts, pricing = _apart(problem, job, progress, relaxed)
     if sum(attempt.solved for attempt in attempts) < problem.hours:
         return HorizonSolve(attempts=attempts)
+    separate = pricing.problem if pricing else problem.coupled_by(problem.coupling.is_budget)
+    others = restart_dear_hours(separate, attempts, _by_load(problem), job, progress)
     point, prices = problem.blank_point(np.zeros(problem.x_lower.shape)), []
     for attempt in attempts:
         assert attempt.point is not None
@@ -185,11 +195,13 @@ def _from_apart(
     if pricing:
         progress("Balancing the budgets", 0, 0)
         if pricing.balance(point, job, attempts):
-            return HorizonSolve(point, attempts)
+            return HorizonSolve(point, attempts, other_optima=others)
         hours = np.arange(problem.hours)
     elif problem.hours == 1 or np.max(prices, initial=0) > _BINDING_PRICE:
         point.y_coupling[:] = np.mean(prices, axis=0)
         hours = drawing_hours(problem, point) if problem.hours > 1 else NONE
     join = Join(hours, problem.coupling.is_budget)
     solved = join.solve(problem, point, job, progress)
-    return HorizonSolve(point if solved else None, attempts + join.attempts, join)
+    return HorizonSolve(
+        point if solved else None, attempts + join.attempts, join, other_optima=others
+    )

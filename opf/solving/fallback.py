@@ -95,7 +95,7 @@ class Fallbacks:
         quick = len(tries) or 1
         tries += COLD if full.hours == 1 else COLD[:1]
         if not self.job.follow:
-            if point := self._near_start(full, start, attempt):
+            if point := self.near_start(full, start, attempt):
                 return point
             return self._from_cold(full, attempt)
         if point := self.follow(full, tries[:quick], attempt, confirm=start is None):
@@ -110,7 +110,7 @@ class Fallbacks:
             self._seen_infeasible = point is None
             return point
         point = self.follow(full, tries[quick:], attempt, confirm=start is None)
-        point = point or (self._near_start(full, start, attempt) if start else None)
+        point = point or (self.near_start(full, start, attempt) if start else None)
         return point or self._from_cold(full, attempt)
 
     def follow(
@@ -131,7 +131,8 @@ class Fallbacks:
                 if close := path.near_miss(pace):
                     point = self._finish("from where that stopped", full, close, _CLOSE, attempt)
             elif confirm and self._least_violation:
-                point = self._finish("confirmation", full, point, _ON_THE_SPOT, attempt) or point
+                confirmed = self._finish("confirmation", full, point, _ON_THE_SPOT, attempt)
+                point, attempt.is_unconfirmed = confirmed or point, confirmed is None
             if point is not None or self.job.stop.is_set():
                 return point
         return None
@@ -143,7 +144,7 @@ class Fallbacks:
         self.monitored.narrow_to(row_excess(full, start.x) > -full.margin)
         return self._ipopt(name, self.monitored.part(attempt), start, options, attempt)
 
-    def _near_start(self, full: Problem, start: Point | None, attempt: Attempt) -> Point | None:
+    def near_start(self, full: Problem, start: Point | None, attempt: Attempt) -> Point | None:
         """Ipopt without the limits that are far from `start`; with no start, without any."""
         if start is not None:
             return self._finish("warm start", full, start, NEARBY, attempt)
