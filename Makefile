@@ -28,7 +28,7 @@ bench-quick: $(VENV)/dev.installed .venv-ac/installed
 bench: $(VENV)/dev.installed .venv-ac/installed .venv-pypsa/installed .venv-egret/installed
 	$(BIN)/python -m benchmarks.ac
 	$(BIN)/python -m benchmarks.pglib
-	for what in soc sdp days; do $(BIN)/python -m benchmarks.bounds $$what; done
+	for what in soc sdp days optima; do $(BIN)/python -m benchmarks.bounds $$what; done
 	$(BIN)/python -m benchmarks.pandapower_nets
 	$(BIN)/python -m benchmarks.pandapower_random
 	$(BIN)/python -m benchmarks.psse
@@ -36,6 +36,7 @@ bench: $(VENV)/dev.installed .venv-ac/installed .venv-pypsa/installed .venv-egre
 	$(BIN)/python -m benchmarks.storage
 	$(BIN)/python -m benchmarks.sweep
 	$(BIN)/python -m benchmarks.equilibrium
+	$(BIN)/python -m benchmarks.equilibrium --ramped
 	$(BIN)/python -m benchmarks.commit $(if $(DATA),--data $(DATA)/rts-gmlc)
 	$(BIN)/python -m benchmarks.scheduling $(if $(DATA),--data $(DATA)/rts-gmlc)
 	$(BIN)/python -m benchmarks.security $(if $(DATA),--data $(DATA)/rts-gmlc)

@@ -1,6 +1,6 @@
 """Time `equilibrium`, with its certificate and all of its comparisons.
 
-python -m benchmarks.equilibrium [NAME ...]
+python -m benchmarks.equilibrium [--ramped | NAME ...]
 
 Each game runs in a process of its own, so that the peak memory is its own.
 """
@@ -20,6 +20,9 @@ from pypower.idx_bus import BUS_I, PD
 
 import analysis
 from benchmarks.day import DAY
+
+ORDINARY_DAY = [0.64, 0.6, 0.57, 0.55, 0.55, 0.58, 0.66, 0.76, 0.85, 0.91, 0.94, 0.95]
+ORDINARY_DAY += [0.95, 0.94, 0.93, 0.93, 0.96, 1.0, 1.0, 0.97, 0.92, 0.85, 0.77, 0.69]
 
 
 def three_hours() -> dict[str, Any]:
@@ -75,10 +78,45 @@ def measure(name: str) -> dict[str, Any]:
     }
 
 
+def ramped_game(seed: int) -> dict:
+    """`disco8` on an ordinary day with noise, with other ramp limits and DG."""
+    rng = np.random.default_rng(seed)
+    scale = np.minimum(rng.uniform(0.9, 1) * np.array(ORDINARY_DAY) + rng.normal(0, 0.008, 24), 1)
+    ramps = dict.fromkeys(("ramp_up_mw_per_h", "ramp_down_mw_per_h"), rng.uniform(4, 6, 6))
+    dg = {"disco": ["Disco1", "Disco2", "Disco3"], "bus": [2, 3, 5], "a": 0.09}
+    dg_table = pd.DataFrame(dg).assign(max_mw=rng.uniform(1, 2, 3), b=rng.uniform(34, 42, 3))
+    units = pd.DataFrame({"gen": range(1, 7), **ramps})
+    return {"profile": pd.DataFrame({"scale": scale}), "units": units, "dg": dg_table}
+
+
+def ramped_games(seeds: range, limit: float) -> None:
+    """Decided: within 60 CPU seconds, each regret is proved below 0.1% of profit, or a deviation
+    shows that one is not."""
+    print(
+        "| seed | status | regret / profit, at most | at least | CPU s | decided |\n|" + "---|" * 6
+    )
+    decided = 0
+    for seed in seeds:
+        started = time.process_time()
+        result = analysis.equilibrium("disco8", **ramped_game(seed), time_limit=limit)
+        seconds, discos = time.process_time() - started, result.discos
+        most, least = (
+            (discos[n] / discos["profit"].abs()).max() for n in ("regret", "regret_found")
+        )
+        decided += (is_decided := seconds <= 60 and (most < 1e-3 or least >= 1e-3))
+        figures = f"{most:.1e} | {least:.1e} | {seconds:.1f} | {'yes' if is_decided else 'NO'}"
+        print(f"| {seed} | {result.status} | {figures} |", flush=True)
+    print(f"\n{decided} of {len(seeds)} are decided.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(GAMES))
-    names = parser.parse_args().names or list(GAMES)
+    parser.add_argument("--ramped", action="store_true", help="20 seeded days with ramps instead")
+    parser.add_argument("--seconds", type=float, default=60, help="their limit, by the clock")
+    if (arguments := parser.parse_args()).ramped:
+        return ramped_games(range(20), arguments.seconds)
+    names = arguments.names or list(GAMES)
     if unknown := set(names) - set(GAMES):
         parser.error(f"unknown game: {', '.join(unknown)}")
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:

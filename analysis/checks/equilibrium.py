@@ -83,4 +83,4 @@ def _accounts(game: Game, outcome: Play, result: Result) -> Iterator[Condition]:
     figures = disco_tables.totals(game, outcome, result)
     figures["method"] = result.inputs.typed.equilibrium_method
     yield same_figures("the totals", result.summary, figures)
-    yield not_verified(OF_THE_RUN, "summary.steps")
+    yield not_verified(OF_THE_RUN, "summary.steps", "summary.starts", "summary.schedules_judged")

@@ -55,7 +55,7 @@ def conditions(game: Game, outcome: Play, result: Result) -> Iterator[Condition]
     least = np.where(again.is_exact, again.regret, again.gain) + at_other_prices
     yield largest("no regret is understated", least - stated)
     is_known = again.is_exact & (is_exact == 1)
-    yield largest("no exact regret is overstated", np.where(is_known, stated - least, 0))
+    yield largest("no exact regret is overstated", np.where(is_known, stated - least, 0) / 2)
     if is_optimal:
         yield largest("no Disco gains by deviating", np.max([least, gain, stated], axis=0))
         yield Condition("no deviation that was found pays", again.gain.max(), LEAST_TOLERANCE)

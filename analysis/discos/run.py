@@ -91,6 +91,8 @@ def _solved(game: Game, method: str, deadline: float, progress: Progress) -> Res
         "regret_is_exact": bool(found.is_exact.all()),
         "cost_of_strategy": totals["objective"] - taking,
         "steps": found.steps,
+        "starts": found.starts,
+        "schedules_judged": found.schedules,
         "notes": [*study.notes, *found.market.summary["notes"], *_notes(game, found, cases)],
     }
     return Result(summary, tables, study.inputs)
@@ -155,7 +157,12 @@ def _notes(game: Game, found: Equilibrium, cases: list[disco_tables.Variant]) ->
     for ending, hours in found.endings.items():
         yield f"Not proven an equilibrium: in hour {hour_ranges(hours)}, {ending}."
     if any("best responses" in ending for ending in found.endings):
-        yield "A pure equilibrium may not exist. This is the point of least regret that was met."
+        yield (
+            f"A pure equilibrium may not exist. In those hours the Discos responded for up to "
+            f"{found.steps} rounds from {found.starts} starts, and regret was worked out at up to "
+            f"{found.schedules} schedules. This is the one with the least: "
+            f"{found.regret.max():,.4g} for {names[found.regret.argmax()]}."
+        )
     if not found.is_exact.all() and not found.is_proven:
         yield (
             f"The regret of {listing(names[~found.is_exact])} is an upper bound, and may be far "

@@ -58,6 +58,14 @@ class Subgame:
             spans = joined
         return [(span, regions[span]) for span in spans]
 
+    def whole(self, dg_mw: Floats) -> tuple[Span, Region]:
+        """All the hours as one span. Raises `Blocked` if the market cannot clear."""
+        parts = [span for span, _ in self.cleared(dg_mw)]
+        span = parts[0] if len(parts) == 1 else Span(self.market, self.hours, self.tick)
+        if len(parts) > 1:
+            span.start(span.parameters(dg_mw), parts)
+        return span, span.region_at(None)
+
     def profits(self, dg_mw: Floats) -> Floats:
         """Of each Disco; NaN if the market cannot clear."""
         total = np.zeros(len(self.game.discos))

@@ -1,16 +1,19 @@
 """Best responses in turn, until nobody moves.
 
-Long spans are first searched only near the present schedule; the effort grows whenever the Discos
-come to rest without a proof. A cycle is left by starting again elsewhere.
+Long spans are first searched only near the present schedule. Once the Discos come to rest there,
+a mixed-integer program bounds what each could gain. If that leaves it open, the search widens. A
+cycle is left by starting again elsewhere.
 """
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cases.arrays import Floats
-from dcuc.equilibrium.game import LEAST_TOLERANCE
+from cases.arrays import Bools, Floats
+from dcuc.equilibrium.game import LEAST_TOLERANCE, RELATIVE_TOLERANCE
 from dcuc.equilibrium.horizon import Subgame
+from dcuc.equilibrium.mixed_integer import bounded_response
 from dcuc.equilibrium.pivoting import Unfinished
 from dcuc.equilibrium.response import Responder
 
@@ -18,6 +21,7 @@ EFFORTS = (60, 600, 6000, 30000)
 TOO_LARGE = f"linked hours have more than {EFFORTS[-1]:,} regions"
 _MOST_ROUNDS, _PATIENCE, _JUDGED_EVERY = 60, 6, 8
 _NIL = 1e-5
+_BOUNDING_S = 60.0  # for one Disco's mixed-integer program
 
 
 @dataclass(frozen=True)
@@ -29,14 +33,25 @@ class Judged:
     gain: Floats
     """From the best deviation found."""
     best_profit: Floats
-    """NaN where it is not proven."""
+    """The least upper bound, from a search of every region; NaN where there was none."""
+    ceiling: Floats | float = np.inf
+    """Any other upper bound on the best profit."""
 
     @property
     def regret(self) -> float:
-        """The largest; infinite unless all are proven."""
-        return float(
-            np.nan_to_num((self.best_profit - self.profit).max(), nan=np.inf, posinf=np.inf)
-        )
+        """The largest; infinite unless all are bounded."""
+        most = np.fmin(self.best_profit, self.ceiling) - self.profit
+        return float(np.nan_to_num(most.max(), nan=np.inf, posinf=np.inf))
+
+    @property
+    def tolerance(self) -> Floats:
+        return np.maximum(RELATIVE_TOLERANCE * np.abs(self.profit), LEAST_TOLERANCE)
+
+    @property
+    def is_open(self) -> Bools:
+        """By Disco: whether a wider search could still find a better deviation."""
+        is_closed = self.ceiling - self.profit - self.gain <= self.tolerance
+        return np.isnan(self.best_profit) & ~is_closed
 
 
 class Rounds:
@@ -46,7 +61,7 @@ class Rounds:
         self.horizon, self.responder = horizon, Responder(horizon)
         self.discos = range(len(horizon.game.discos))
         self.best, self.rounds, self.ending = self.unjudged(start_mw), 0, ""
-        self._level = 0
+        self.starts = self.judged = self._level = 0
 
     def unjudged(self, dg_mw: Floats) -> Judged:
         unknown = np.full(len(self.discos), np.nan)
@@ -55,15 +70,45 @@ class Rounds:
     def judge(self, dg_mw: Floats) -> Judged:
         found = [self.responder.respond(m, dg_mw, EFFORTS[self._level]) for m in self.discos]
         gain, best_profit = np.array([(each.gain, each.best_profit) for each in found]).T
+        self.judged += 1
         judged = Judged(dg_mw, self.horizon.profits(dg_mw), gain, best_profit)
+        if np.array_equal(dg_mw, self.best.dg_mw):
+            judged = replace(
+                judged, gain=np.maximum(gain, self.best.gain), ceiling=self.best.ceiling
+            )
+        return self._kept(judged)
+
+    def bound(self, judged: Judged, until_one_gains: bool = False) -> tuple[Judged, Floats | None]:
+        """With a ceiling for each Disco that has none, and a deviation if one was found to pay."""
+        dg_mw, horizon, better = judged.dg_mw, self.horizon, None
+        if not len(waiting := np.flatnonzero(judged.is_open & np.isinf(judged.ceiling))):
+            return judged, None
+        whole, ceiling = horizon.whole(dg_mw), judged.ceiling + np.zeros(len(self.discos))
+        judged = replace(
+            judged, profit=horizon.profits(dg_mw), gain=judged.gain.copy(), ceiling=ceiling
+        )
+        for done, disco in enumerate(waiting.tolist()):
+            share = min(1.5 / (len(waiting) - done), 1)
+            seconds = min(share * (horizon.deadline - time.monotonic()), _BOUNDING_S)
+            found = bounded_response(horizon, whole, disco, dg_mw, judged.tolerance[disco], seconds)
+            ceiling[disco], judged.gain[disco] = found.ceiling, max(judged.gain[disco], found.gain)
+            if found.gain > LEAST_TOLERANCE:
+                better = found.dg_mw
+                if until_one_gains:
+                    break
+        return self._kept(judged), better
+
+    def _kept(self, judged: Judged) -> Judged:
         if judged.regret <= self.best.regret:
             self.best = judged
         return judged
 
     def prove(self, dg_mw: Floats) -> None:
         """Judge one schedule, with as much effort as it takes."""
-        while np.isinf(self.judge(dg_mw).regret):
+        judged = self.bound(self.judge(dg_mw))[0]
+        while judged.is_open.any():
             self._try_harder()
+            judged = self.judge(dg_mw)
 
     def iterate(self) -> None:
         dg, recent = self.horizon.game.discos.dg, self._rounds(self.best.dg_mw)
@@ -77,7 +122,7 @@ class Rounds:
 
     def _rounds(self, dg_mw: Floats) -> list[Floats]:
         """Returns the last few schedules. `ending` says why, if the Discos did not come to rest."""
-        visited, gains = [dg_mw], []
+        visited, gains, self.starts = [dg_mw], [], self.starts + 1
         for turn in range(_MOST_ROUNDS):
             self.rounds, gain = self.rounds + 1, 0.0
             for disco in self.discos:
@@ -93,11 +138,18 @@ class Rounds:
             judged = self.judge(dg_mw)
             if judged.gain.any() and not is_stuck:
                 continue
-            if np.isinf(judged.regret):
+            if judged.is_open.any() and not self._level:
+                judged, better = self.bound(judged, until_one_gains=not is_stuck)
+                if better is not None and not is_stuck:
+                    dg_mw = visited[-1] = better
+                    gains[-1] += judged.gain.max()
+                    continue
+            if judged.is_open.any():
                 self._try_harder()
                 visited, gains = [dg_mw], []
                 continue
-            self.ending = "best responses cycle" if judged.gain.max() > _NIL else ""
+            nil = LEAST_TOLERANCE if np.isnan(judged.best_profit).any() else _NIL
+            self.ending = "best responses cycle" if judged.gain.max() > nil else ""
             if not self.ending and judged.regret <= self.best.regret + LEAST_TOLERANCE:
                 self.best = judged
             break

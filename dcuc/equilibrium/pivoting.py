@@ -129,18 +129,25 @@ class Pivoting:
             tight = self._pivot(tight, int(limits[broken[k]]), here)
         raise Unfinished("the market's limits are too nearly dependent")
 
+    def pushes(self, tight: Bools, limits: Ints, rows: int) -> ProgramData:
+        """For each limit, the data that raise its margin's partner by one: its slack if it is
+        tight, and else its multiplier."""
+        count = len(self.quadratic)
+        push = ProgramData(*(np.zeros((size, len(limits))) for size in (count, count, count, rows)))
+        for k, limit in enumerate(limits.tolist()):
+            side, item = min(limit // count, 2), limit - count * min(limit // count, 2)
+            if tight[limit]:
+                push[1 + side][item, k] = -1 if side else 1
+            elif side == 2:
+                push.linear[:, k] = self.rows.picked(np.array([item]))[0]
+            else:
+                push.linear[item, k] = 1 if side else -1
+        return push
+
     def jump(self, tight: Bools, limit: int, data: ProgramData) -> tuple[Ints, Floats] | None:
         """None if `limit` changes sides alone. Else the limits that could stop the jump, steepest
         first, and by (limit, column of `data`) how far it would go until each does."""
-        # The push raises the partner of the margin that is at zero: the slack, or the multiplier.
-        count, push = len(self.quadratic), ProgramData(*(np.zeros((len(part), 1)) for part in data))
-        side, item = min(limit // count, 2), limit - count * min(limit // count, 2)
-        if tight[limit]:
-            push[1 + side][item] = -1 if side else 1
-        elif side == 2:
-            push.linear[:, 0] = self.rows.picked(np.array([item]))[0]
-        else:
-            push.linear[item] = 1 if side else -1
+        push = self.pushes(tight, np.array([limit]), len(data.bound))
         margins = self.solve(tight, ProgramData(*map(np.hstack, zip(push, data)))).margins
         rate = margins[:, 0]
         scale = max(1.0, float(np.abs(rate).max()))

@@ -1,7 +1,9 @@
 """Find a schedule, clear the market at it, and bound each Disco's regret there."""
 
 import math
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +20,7 @@ from dcuc.market.clearing import BLAS, clear_market
 from dcuc.solving import NoOptimum
 
 METHODS = ("best-response", "complementarity")
+_SEARCH_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class Equilibrium:
     endings: dict[str, list[int]]
     """Each reason why the search did not come to rest, with its hours from 1."""
     steps: int
+    starts: int
+    schedules: int
+    """Like `steps` and `starts`, the most in any one game: those whose regret was worked out."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class _Part:
     hours: range
     judged: Judged
     ending: str
-    steps: int
+    counts: tuple[int, int, int]
 
 
 def find_equilibrium(
@@ -80,13 +86,22 @@ def _searched(
         progress(
             "Seeking the equilibrium", hours.start, game.study.periods * bool(parts or waiting)
         )
+        if len(hours) > 1:  # so that there is time to bound the regret wherever the search stops
+            search.horizon.deadline = time.monotonic() + _SEARCH_SHARE * (
+                deadline - time.monotonic()
+            )
         try:
             task(search)
         except Unfinished as reason:
             search.ending = str(reason)
         except Blocked:
             search.ending = "the market is too near to having no solution"
-        parts.append(_Part(hours, search.best, search.ending, search.rounds))
+        if len(hours) > 1 and math.isinf(search.best.regret):
+            search.horizon.deadline = deadline
+            with suppress(Unfinished, Blocked):
+                search.bound(search.best)
+        counts = search.rounds, search.starts, search.judged
+        parts.append(_Part(hours, search.best, search.ending, counts))
     return _certified(game, parts)
 
 
@@ -112,10 +127,12 @@ def _certified(game: Game, parts: list[_Part]) -> Equilibrium:
     outcome = game.outcome(dg_mw, cleared)
     accounts = game.accounts(outcome)
     profit, tolerance = accounts["profit"], accounts["tolerance"]
-    best_profit = np.array([part.judged.best_profit for part in parts])
-    # A walk that falls short of the profit in hand has missed something, and proves nothing.
-    best_profit[:, best_profit.sum(axis=0) < profit - tolerance] = np.nan
-    is_exact = ~np.isnan(best_profit).any(axis=0)
+    walked = np.array([part.judged.best_profit for part in parts])
+    best_profit = np.fmin(walked, [part.judged.ceiling + 0 * profit for part in parts])
+    # A search that falls short of the profit in hand has missed something, and proves nothing.
+    is_short = best_profit.sum(axis=0) < profit - tolerance
+    best_profit[:, is_short] = np.inf
+    is_exact = ~np.any([part.judged.is_open for part in parts], axis=0) & ~is_short
     for disco in np.flatnonzero(~is_exact):
         hourly = profit_ceiling(game, int(disco), dg_mw)
         ceilings = [hourly[part.hours].sum() for part in parts]
@@ -127,5 +144,5 @@ def _certified(game: Game, parts: list[_Part]) -> Equilibrium:
     for part in parts:
         if part.ending and not is_proven:
             endings.setdefault(part.ending, []).extend(hour + 1 for hour in part.hours)
-    steps = max(part.steps for part in parts)
-    return Equilibrium(market, outcome, regret, is_exact, gain, is_proven, endings, steps)
+    counts = np.max([part.counts for part in parts], axis=0).tolist()
+    return Equilibrium(market, outcome, regret, is_exact, gain, is_proven, endings, *counts)

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from cases.arrays import Bools, Floats, Ints
 from dcuc.equilibrium.game import Game
-from dcuc.equilibrium.pivoting import NOISE, Pivoting, ProgramData, Unfinished
+from dcuc.equilibrium.pivoting import NOISE, BasicSolution, Pivoting, ProgramData, Unfinished
 from dcuc.network import Ptdf
 from opf.elements.bids import DemandBids
 from opf.model import Label
@@ -60,6 +60,11 @@ class MarketRows:
         both_ways = np.r_[own, own[program.is_equality[own]]]
         sign = np.where(np.arange(len(both_ways)) < len(own), 1.0, -1.0)
         self.coupling = sparse.csr_array(program.matrix[both_ways] * sign[:, None])
+        self.equalities = np.array(
+            [np.flatnonzero(program.is_equality[own]), np.arange(len(own), len(both_ways))]
+        )
+        """(2, equality): its two rows of `coupling`."""
+        self.islands = len(whole.balances) // periods
         self.coupling_mw = sign * program.bound[both_ways]
         self.first_hour, self.last_hour = form.rows.first[both_ways], form.rows.last[both_ways]
 
@@ -128,6 +133,22 @@ class Span:
         least = np.r_[1, self.low - SHRINK_MW, np.zeros(len(discos))]
         most = np.r_[1, self.high, self.market.shrink]
         self._middle, self._reach = (least + most) / 2, (most - least) / 2
+
+    @property
+    def equalities(self) -> Ints:
+        """(2, equality): the two limits that state it."""
+        market, first = self.market, 2 * len(self.pivoting.quadratic)
+        hours = first + len(market.network) * np.arange(len(self.hours))[:, None]
+        balances = (hours + np.arange(market.islands)).ravel() + np.array([[0], [market.islands]])
+        own = market.equalities[:, np.isin(market.equalities[0], self.inner)]
+        first += len(market.network) * len(self.hours)
+        return np.hstack([balances, first + np.searchsorted(self.inner, own)])
+
+    def own_limits(self, disco: int) -> Ints:
+        """Those on this Disco's interruptible load."""
+        market, discos = self.market, self.market.game.discos
+        own = market.interruptible[discos.owner[discos.interruptible.site] == disco]
+        return (market.width * np.arange(2 * len(self.hours))[:, None] + own).ravel()
 
     def parameters(self, dg_mw: Floats) -> Floats:
         """θ of the whole horizon's schedule."""
@@ -199,24 +220,35 @@ class Span:
         return self._regions[key]
 
     def _new_region(self, tight: Bools) -> Region:
-        discos, count = self.market.game.discos, len(self._middle)
-        x, cost, margins = self.pivoting.solve(tight, self.data(np.eye(count)))
+        x, cost, margins = self.pivoting.solve(tight, self.data(np.eye(len(self._middle))))
         least = margins @ self._middle - np.abs(margins) @ self._reach
-        limits = np.flatnonzero(least < -NOISE)
-        offers = discos.interruptible
+        return self.region_of(
+            tight, BasicSolution(x, cost, margins), np.flatnonzero(least < -NOISE)
+        )
+
+    def region_of(self, tight: Bools, solution: BasicSolution, limits: Ints) -> Region:
+        """`solution` has a column for the constant, and then one for each parameter."""
+        discos, (x, cost, margins) = self.market.game.discos, solution
+        offers, count = discos.interruptible, x.shape[1]
         interrupted = -x.reshape(len(self.hours), -1, count)[:, self.market.interruptible]
         interrupted[:, :, 0] += offers.max_mw[self.during]
         at_sites = (discos.at_sites(offers, np.eye(len(offers))).T @ interrupted).reshape(-1, count)
         return Region(tight, limits, margins[limits], -cost[self._sites], at_sites, self._edges @ x)
 
-    def profit(self, region: Region, disco: int, parameters: Floats) -> Floats:
-        """The symmetric W for which the profit is v·W·v at θ = parameters·v, where v[0] = 1."""
+    def profit(self, region: Region, disco: int, parameters: Floats, in_v: bool = False) -> Floats:
+        """The symmetric W for which the profit is v·W·v at θ = parameters·v, where v[0] = 1.
+
+        With `in_v`, the region's own columns are those of v, and not of θ.
+        """
+        price, interrupted_mw = region.price, region.interrupted_mw
         game, sites, units = self.market.game, self.site_owner == disco, self.dg_owner == disco
         discos, dg_mw = game.discos, parameters[1 : 1 + len(units)][units]
-        served = -region.interrupted_mw[sites] @ parameters
+        served = -(interrupted_mw[sites] if in_v else interrupted_mw[sites] @ parameters)
         served[:, 0] += discos.load_mw[self.during].ravel()[sites]
         bought = served - self._injection[sites] @ parameters
         a, b = (part[self.during].ravel()[units] for part in (discos.dg.a, discos.dg.b))
-        form = -(region.price[sites] @ parameters).T @ bought - dg_mw.T @ (a[:, None] * dg_mw)
+        form = -(price[sites] if in_v else price[sites] @ parameters).T @ bought - dg_mw.T @ (
+            a[:, None] * dg_mw
+        )
         form[0] += np.tile(discos.retail_price, len(self.hours))[sites] @ served - b @ dg_mw
         return game.study.step_hours * (form + form.T) / 2
