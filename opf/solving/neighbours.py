@@ -21,6 +21,8 @@ from opf.solving.paces import WARM
 
 # Shares of an hour's cost: an excess that is worth a restart, and a difference that is no rounding.
 _SUSPECT, _DISTINCT = 2e-4, 1e-6
+# An hour that has only a share of a budget is solved roughly, as a start for joining the hours.
+_ROUGH = 1e-2
 
 
 @dataclass(frozen=True)
@@ -40,20 +42,22 @@ def restart_dear_hours(
     hours, met = _Hours(problem, attempts), list[OtherOptimum]()
     pairs = [*zip(order[:-1].tolist(), order[1:].tolist())]
     waiting = [*pairs, *((b, a) for a, b in reversed(pairs))]
+    is_rough = any(each.budget_share < 1 for each in attempts) and problem.coupling.active.any()
+    suspect, distinct = (_ROUGH, _ROUGH) if is_rough else (_SUSPECT, _DISTINCT)
     beside, solver = list(waiting), None
     while waiting and not job.stop.is_set():
         source, hour = waiting.pop(0)
-        if hours.excess(source, hour) <= _SUSPECT * (size := max(abs(hours.cost[hour]), 1.0)):
+        if hours.excess(source, hour) <= suspect * (size := max(abs(hours.cost[hour]), 1.0)):
             continue
         progress("Starting dear hours again", 0, 0)
         solver = solver or Fallbacks(Monitored(problem), job, least_violation)
         if (found := _from(solver, attempts[hour], hours.point(source))) is None:
             continue
         saving = hours.cost[hour] - hours.values(hour, found)[0]
-        if abs(saving) > _DISTINCT * size:
+        if abs(saving) > distinct * size:
             dearer = hours.point(hour) if saving > 0 else found
             met.append(OtherOptimum(hour, abs(saving), dearer.y[0]))
-        if saving > _DISTINCT * size:
+        if saving > distinct * size:
             attempts[hour].point, hours.cost[hour] = found, hours.cost[hour] - saving
             waiting += [pair for pair in beside if pair[0] == hour and pair not in waiting]
     return met
