@@ -14,18 +14,22 @@ from scipy import sparse
 from cases.arrays import Floats
 from cases.clock import Clock
 from dcuc.equilibrium.branching import Undecided
+from dcuc.equilibrium.game import LEAST_TOLERANCE, Game
 from dcuc.equilibrium.horizon import OUT_OF_TIME, Subgame
 from dcuc.equilibrium.pivoting import Unfinished
 from dcuc.equilibrium.reach import Reach, reach_of
 from dcuc.equilibrium.spans import Region, Span
-from dcuc.solving import Highs, Program
+from dcuc.equilibrium.walk import CLEARANCE_MW
+from dcuc.market.clearing import solve_market
+from dcuc.solving import Highs, NoOptimum, Program
 from dcuc.solving.duals import independent_parts
 from dcuc.solving.highs import BRANCHING, SMALL
 
 _ROUNDS = 12
 _TANGENTS = (0.1, -0.1, 0.3, -0.3, 1.0, -1.0)  # as shares of each direction's range
-# The solution may sit on a jump, at the better of its prices. These steps from it find that side.
-_STEPS = (0.0, -1e-4, 1e-4)
+# The solution may sit on a jump, at the better of its prices. These look for that side of it: a
+# share more of the move, and MW more of each DG.
+_STEPS = ((0.0, 0.0), (0.0, 2 * CLEARANCE_MW), (-1e-4, 0.0), (1e-4, 0.0), (0.0, -2 * CLEARANCE_MW))
 
 
 @dataclass(frozen=True)
@@ -60,13 +64,26 @@ def bounded_response(
     if not horizon.deadline > time.monotonic():
         return best
     now, low, high = horizon.profits(dg_mw)[disco], span.low[reach.free], span.high[reach.free]
-    for step in _STEPS if ceiling - now > tolerance / 100 else ():
+    for share, mw in _STEPS if ceiling - now > tolerance / 100 else ():
         changed = dg_mw.copy()
-        own = changed[horizon.during].flat[reach.free] + (1 + step) * z[: len(reach.free)]
+        own = changed[horizon.during].flat[reach.free] + (1 + share) * z[: len(reach.free)] + mw
         changed[horizon.during].flat[reach.free] = np.clip(own, low, high)
-        if (gain := horizon.profits(changed)[disco] - now) > max(best.gain, tolerance / 100):
+        gain, enough = horizon.profits(changed)[disco] - now, max(best.gain, tolerance / 100)
+        if gain > enough and _is_paid(horizon.game, disco, dg_mw, changed, gain):
             best = Bounded(ceiling, changed, gain)
     return best
+
+
+def _is_paid(game: Game, disco: int, dg_mw: Floats, changed: Floats, gain: float) -> bool:
+    """On a jump the market may choose other prices than those that gave this gain."""
+    try:
+        before, after = (
+            game.accounts(game.outcome(mw, solve_market(game.market(mw))))["profit"][disco]
+            for mw in (dg_mw, changed)
+        )
+    except NoOptimum:
+        return False
+    return bool(after - before >= gain - LEAST_TOLERANCE)
 
 
 def _best(reach: Reach, tolerance: float, clock: Clock) -> tuple[float, Floats]:

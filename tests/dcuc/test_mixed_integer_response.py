@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -35,6 +35,7 @@ def assert_as_the_walk(game, seed):
 
 @settings(max_examples=8, derandomize=True, deadline=None)
 @given(st.integers(0, 10_000))
+@example(1851)  # its best response lies on a jump
 def test_on_random_markets(seed):
     assert_as_the_walk(game_of(**random_game(seed)), seed)
 
