@@ -33,12 +33,18 @@ EASINGS = (1.0, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
 PEER_BYTES = 12 * 2**30
 
 
+def cpu_seconds() -> float:
+    """With those of the processes that the AC solver forks."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def measured(command: str, study: Any, settings: dict[str, Any]) -> dict[str, Any]:
     solve = getattr(analysis, command)
     analysis.clear("case9", contingencies="all", model=settings.get("model", "dc"))  # the imports
-    started = time.process_time()
+    started = cpu_seconds()
     result = solve(study, **settings)
-    found = result.summary | {"cpu_s": time.process_time() - started}
+    found = result.summary | {"cpu_s": cpu_seconds() - started}
     found["peak_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     if not result.solved:
         return found | {"verdict": found["message"]}
@@ -81,7 +87,7 @@ def pegase(_: argparse.Namespace) -> None:
 
 def rts(asked: argparse.Namespace) -> None:
     for folder in sorted(asked.data.glob("2020-*")) if asked.data else ():
-        ours(folder.name, "commit", folder, contingencies="all")
+        ours(folder.name, "commit", folder, contingencies="all", time_limit=asked.limit)
 
 
 def eased(name: str) -> tuple[dict[str, Any], float]:
@@ -98,6 +104,8 @@ def pypsa(asked: argparse.Namespace) -> None:
     for name in asked.cases if PYPSA.exists() else ():
         case, factor = eased(name)
         mine = ours(f"{name}, ratings × {factor}", "clear", case, model="dc", contingencies="all")
+        if "prices" not in mine:
+            continue
         outages = load_study(case, contingencies="all").outages
         assert outages is not None
         with tempfile.TemporaryDirectory() as folder:
@@ -127,7 +135,9 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--data", type=Path, help="A folder of RTS-GMLC days.")
     parser.add_argument("--cases", nargs="*", default=RACES, help="PGLib cases for PyPSA.")
-    parser.add_argument("--limit", type=float, default=600, help="Seconds for each run of PyPSA.")
+    parser.add_argument(
+        "--limit", type=float, default=600, help="Seconds for PyPSA, and for an RTS day."
+    )
     arguments = parser.parse_args()
     for chosen in arguments.parts:
         parts[chosen](arguments)

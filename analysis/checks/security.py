@@ -77,7 +77,7 @@ def _flows(study: Study, tables: Any) -> Iterator[Condition]:
         true_mw[own], excess_mw = after_mw[period[own], line[own]], abs(after_mw) - outages.limit_mw
         if study.settings.overload_price:
             excess_mw[period[own], line[own]] -= paid[own]
-        if not excess_mw.max() <= most_mw:
+        if not excess_mw.max(initial=0) <= most_mw:
             excess_mw[np.isnan(excess_mw)] = np.inf
             hour, k = np.unravel_index(excess_mw.argmax(), excess_mw.shape)
             most_mw = float(excess_mw[hour, k])

@@ -48,7 +48,8 @@ def cleared_securely(study: Study, clear: Clear, last: Clear | None, progress: P
 class _Rounds:
     def __init__(self, study: Study, clear: Clear, progress: Progress) -> None:
         self.study, self.clear, self.progress = study, clear, progress
-        self.monitor, self.chooses = Monitor(study), study.settings.commit and not study.commitment
+        self.chooses = study.settings.commit and not study.commitment
+        self.monitor = Monitor(study, self.chooses)
         self.plain: float | None = None
         """The objective without outages."""
 

@@ -21,7 +21,12 @@ _REMEDY = "clear --commit --overload-price X lets a flow exceed its limit at X p
 
 class SecureModels:
     def __init__(self, study: Study, terms: Terms, solve: Solve) -> None:
-        self.study, self.terms, self.solve, self.monitor = study, terms, solve, Monitor(study)
+        self.study, self.terms, self.solve, self.monitor = (
+            study,
+            terms,
+            solve,
+            Monitor(study, commits=True),
+        )
         self.plain: list[Answer] = []
         """Each model without outages."""
 

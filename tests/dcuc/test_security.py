@@ -211,6 +211,12 @@ def test_each_limit_pays_for_its_own_overload():
     assert result.summary["security"]["left_out"] == ["4"] and check(result)
 
 
+def test_a_single_bus_has_nothing_to_overload():
+    mpc = case([bus(1, 3, 50)], [gen(1, 90)] * 2, np.zeros((0, 13)), [polynomial(10, 0)] * 2)
+    result = clear(mpc, model="dc", contingencies=outages(("G1", None, 1)))
+    assert result.objective == pytest.approx(500) and check(result)
+
+
 def test_ac_power_flows_find_what_the_linear_limit_misses():
     mpc = ring()
     mpc["gen"][2, 3:5], mpc["bus"][2, [3, 12]] = (0, 0), (60, 1.04)
