@@ -29,6 +29,7 @@ class PairSearch:
     ) -> None:
         """`margins` has the constant as its first column."""
         self._constant, self._slopes, self._tick = margins[:, 0], margins[:, 1:], tick
+        self._nodes: float = np.inf
         self._first, self.high = len(low) - pairs, high.copy()
         own = self._slopes[:pairs]
         self.most = np.maximum(
@@ -60,6 +61,13 @@ class PairSearch:
         self._branch(enough, slack)
         return self._bound
 
+    def finds(self, gain: Floats, enough: float, nodes: int) -> bool:
+        """Whether a short search meets a point that reaches `enough`."""
+        self._nodes = nodes
+        found = self.greatest(gain, enough - _MET, enough) == np.inf
+        self._nodes = np.inf
+        return found
+
     def roughly_greatest(self, gain: Floats) -> float:
         """No less than the greatest gain·z, by one LP."""
         self._aim(gain)
@@ -79,6 +87,9 @@ class PairSearch:
 
     def _branch(self, enough: float, slack: float) -> None:
         self._tick()
+        self._nodes -= 1
+        if self._nodes < 0:
+            return
         highs, pairs = self._highs, len(self.most)
         if (value := self._solved()) <= self._found + slack * abs(self._found) + _MET / 10:
             self._bound = max(self._bound, value)

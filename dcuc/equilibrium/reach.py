@@ -25,6 +25,7 @@ from dcuc.solving.duals import independent_parts
 
 _TOUCHED = 1e-6
 _FIRST_GUESS, _GROWTH, _MOST = 2.0, 4.0, 1e4
+_GLANCE = 60  # nodes
 _SLACK = 0.2  # a big-M may be this share above the least that holds
 
 
@@ -115,16 +116,28 @@ def _explored(
 
 
 def _reached(search: PairSearch, margins: Floats, pairs: int) -> np.ndarray:
-    is_reached, count = np.zeros(len(margins), dtype=bool), margins.shape[1] - 1
-    for k in range(pairs):
-        guess = search.high[count - pairs + k]
-        partner = search.greatest(
-            np.eye(count)[count - pairs + k], 0, guess / (1 + 2 * _SLACK), _SLACK
-        )
-        is_reached[k] = partner > guess - _TOUCHED
+    """To find a point that reaches a bound is quick, and to prove that there is none is slow."""
+    count = margins.shape[1] - 1
+    gains = np.vstack([np.eye(count)[count - pairs :], -margins[pairs:, 1:]])
+    guess = search.high[count - pairs :].copy()
+    goals = np.r_[guess / (1 + 2 * _SLACK), margins[pairs:, 0] - _TOUCHED]
+
+    def narrow(k: int, partner: float) -> None:
         margin = margins[k, 0] + max(search.roughly_greatest(margins[k, 1:]), 0)
         search.narrow(k, partner + _TOUCHED, margin + _TOUCHED)
+
+    for k in [*range(pairs)] * 2:
+        narrow(k, max(search.roughly_greatest(gains[k]), 0))
+    is_reached = np.array([search.finds(*each, _GLANCE) for each in zip(gains, goals)], dtype=bool)
+    # Each bound that is proved makes the next proof easier, so the small ones come first.
+    for k in np.argsort(search.high[count - pairs :]).tolist():
+        if is_reached.any():
+            return is_reached
+        partner = search.greatest(gains[k], 0, goals[k], _SLACK)
+        is_reached[k] = partner > guess[k] - _TOUCHED
+        narrow(k, partner)
     for k in range(pairs, len(margins)):
-        room = margins[k, 0] - _TOUCHED
-        is_reached[k] = search.greatest(-margins[k, 1:], room - _TOUCHED, room) >= room
+        if is_reached.any():
+            break
+        is_reached[k] = search.greatest(gains[k], goals[k] - _TOUCHED, goals[k]) >= goals[k]
     return is_reached
