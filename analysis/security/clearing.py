@@ -49,7 +49,7 @@ class _Rounds:
     def __init__(self, study: Study, clear: Clear, progress: Progress) -> None:
         self.study, self.clear, self.progress = study, clear, progress
         self.chooses = study.settings.commit and not study.commitment
-        self.monitor = Monitor(study, self.chooses)
+        self.monitor = Monitor(study)
         self.plain: float | None = None
         """The objective without outages."""
 

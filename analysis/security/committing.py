@@ -25,7 +25,7 @@ class SecureModels:
             study,
             terms,
             solve,
-            Monitor(study, commits=True),
+            Monitor(study),
         )
         self.plain: list[Answer] = []
         """Each model without outages."""

@@ -12,15 +12,14 @@ from opf.model.tolerances import AT_LIMIT_MW, NEAR_LIMIT_MW
 
 # Pairs loaded above this share come along with a broken one: a lazy row costs less than a round.
 _NEAR = 0.8
-_FEW = 8  # a branch's worst few outages mostly see to the rest
+_FEW = 5  # a branch's worst few outages mostly see to the rest
 _ALL_ROWS = 300_000
 
 
 class Monitor:
     """New pairs always come last, so that an earlier model holds the first so many."""
 
-    def __init__(self, study: Study, commits: bool = False) -> None:
-        self._commits = commits
+    def __init__(self, study: Study) -> None:
         self.lodf = Lodf(study)
         self.screen, self._keys = Screen(self.lodf), np.zeros(0, dtype=np.int64)
         """A key counts the outages, then the branches, then the two directions."""
@@ -92,10 +91,9 @@ class Monitor:
         if study.settings.overload_price:
             before_mw = np.column_stack([flow_mw.max(axis=0), -flow_mw.min(axis=0)])
             is_paying |= (before_mw > self.screen.limit_mw[:, None] + NEAR_LIMIT_MW).ravel()
-        is_new = ~np.isin(key, self._keys)
-        if self._commits:  # the rows of a lost unit are then never lazy, and bring many more
-            is_new &= is_met | ~self._loses_unit(found.outage)
-        new = np.flatnonzero(is_new)
+        # The rows of a lost unit are built in full for every hour, so they wait until they are met.
+        is_due = is_met | always | ~self._loses_unit(found.outage)
+        new = np.flatnonzero(~np.isin(key, self._keys) & is_due)
         new = new[np.lexsort((-found.excess_mw[new], side[new]))]
         rank, own = np.arange(len(new)) - np.searchsorted(side[new], side[new]), side[new]
         more = np.where(is_paying, len(new), np.bincount(self._keys % sides, minlength=sides))
