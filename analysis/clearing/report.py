@@ -157,7 +157,8 @@ def _limits(result: Result) -> Section:
         "push it below zero."
     )
     if ordinary.all():
-        text = "No line, voltage, ramp or reactive limit binds."
+        text = "No line, voltage, ramp or reactive limit binds"
+        text += " before an outage." if "security" in result.tables else "."
     tables = [Table(limits[~ordinary], most=20), Table(limits[ordinary], most=6)]
     return Section("Limits that bind", text, [table for table in tables if len(table.frame)])
 
