@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,8 @@ def read_contingencies(
             notes.append(f"Outage {listing(names[left_out])}: left out, since {each} {why}.")
     is_idle = np.diff(branches.indptr) + np.diff(units.indptr) == 0
     kept = np.flatnonzero(~(splits | is_stranded | is_idle))
+    if not len(names):
+        notes.append("The contingencies table has no rows, so no outage is held.")
     if not np.isfinite(outages.limit_mw).any():
         notes.append("No branch has a rating, so no outage can overload one.")
     parts = names[kept], branches[kept], units[kept], outages.opened[kept]
@@ -123,7 +126,7 @@ def _listed(source: Any, case: Case, network: Network, notes: list[str]) -> pd.D
         again = pd.MultiIndex.from_arrays([names, numbers]).duplicated()
         sheet.require(is_blank | ~again, kind, "is in this contingency already")
     owner, distinct = pd.factorize(names)
-    spelled = pd.Index(["".join(name.casefold().split()) for name in distinct])
+    spelled = pd.Index(["".join(normalize("NFKC", n).casefold().split()) for n in distinct])
     sheet.require(
         ~spelled.duplicated()[owner],
         "contingency",

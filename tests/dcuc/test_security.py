@@ -303,6 +303,10 @@ def test_a_wrong_table_is_refused(rows, said):
         load_study(ring(), contingencies=outages(*rows))
 
 
+def test_an_empty_table_is_noted():
+    assert "has no rows" in load_study(ring(), contingencies=outages()).notes[0]
+
+
 def test_names_stay_text_through_the_command(tmp_path):
     clear(ring(), model="dc").save_case(tmp_path / "case.m")
     (tmp_path / "lost.csv").write_text("contingency,branch\n007,1\n=<b>x</b>,2\n")
