@@ -23,6 +23,7 @@ from analysis.report.security import security_figures, security_sections, securi
 from analysis.report.storage import storage_figures, storage_section
 from cases.formats.case_files import read_case
 from cases.results.result import Result
+from cases.results.tables import ac_tables
 
 _MAPPED = ("clear", "compare", "explain", "commit")
 
@@ -98,7 +99,7 @@ def _one_market(result: Result) -> dict[str, pd.DataFrame]:
     """The tables: of a comparison those in AC, and of several ratios those of the highest."""
     tables = result.tables
     if result.summary["command"] == "compare":
-        return {name[3:]: table for name, table in tables.items() if name.startswith("ac_")}
+        return ac_tables(tables)
     if result.summary["command"] == "explain" and "sweep" in tables:
         ratio = tables["buses"]["ratio"].max()
         return {name: t[t["ratio"] == ratio].drop(columns="ratio") for name, t in tables.items()}

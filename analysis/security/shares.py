@@ -18,7 +18,7 @@ from cases.arrays import Floats
 from cases.clock import seconds_left
 from cases.errors import InputError
 from cases.results.result import Result, load_result
-from cases.results.tables import hourly, on_its_schedule
+from cases.results.tables import ac_tables, hourly, on_its_schedule
 from cases.study import Study, build_study
 from cases.study.price_reference import reference_weights
 from dcuc.network import DcNetwork
@@ -38,7 +38,7 @@ def congestion_shares(result: Result | str | os.PathLike[str], hour: int = 1) ->
     result = result if isinstance(result, Result) else load_result(result)
     tables = result.tables
     if "ac_security" in tables:
-        tables = {name[3:]: table for name, table in tables.items() if name.startswith("ac_")}
+        tables = ac_tables(tables)
     if "security" not in tables or "sweep" in tables:
         raise InputError("this result holds no single market that was cleared with contingencies")
     study = on_its_schedule(build_study(result.inputs), tables)

@@ -15,7 +15,7 @@ from cases.arrays import Floats
 from cases.errors import InputError
 from cases.formats.case import Case
 from cases.formats.matlab import write_m, write_mat
-from cases.results.tables import cleared_study
+from cases.results.tables import ac_tables, cleared_study
 from cases.study.inputs import Inputs
 from cases.study.loading import Study
 from cases.study.supply import read_offers
@@ -121,7 +121,7 @@ def _network_tables(result: Solved) -> dict[str, pd.DataFrame]:
     """A comparison stands for its AC market, as its objective does."""
     tables, command = result.tables, result.summary.get("command")
     if command == "compare":
-        tables = {name[3:]: table for name, table in tables.items() if name.startswith("ac_")}
+        tables = ac_tables(tables)
     if "sweep" in tables:
         how = "take one with analysis.load_run" if command == "sweep" else "run one ratio alone"
         raise InputError(f"this result holds several runs; {how}")

@@ -188,3 +188,8 @@ def market_totals(
         "shifted_mwh": float(served_mwh.sum()),
         "unserved_mwh": float(unserved_mwh[unserved_mwh > 1e-5].sum()),  # less is solver noise
     }
+
+
+def ac_tables(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Of a comparison, the AC market's, under their usual names."""
+    return {name[3:]: table for name, table in tables.items() if name.startswith("ac_")}

@@ -173,13 +173,15 @@ class Iterate:
 
     def is_minimum(self) -> bool:
         """Whether the point that was just `examined` is no saddle."""
+        if self.kkt.is_minimum():
+            return True
         stiffness = self._stiffness()
-        if not self.kkt.is_minimum():  # where the optimum is flat, rounding decides some signs
-            self._factor(stiffness, _FLAT)
-        if not self.kkt.is_minimum():
-            # If they are wrong with no Hessian at all, rounding reaches further than that.
-            self._factor(stiffness, _FLAT, is_curved=False)
-            self._factor(stiffness, _FLAT * (1 if self.kkt.is_minimum() else 10))
+        self._factor(stiffness, _FLAT)  # where the optimum is flat, rounding decides some signs
+        if self.kkt.is_minimum():
+            return True
+        # If they are wrong with no Hessian at all, rounding reaches further than that.
+        self._factor(stiffness, _FLAT, is_curved=False)
+        self._factor(stiffness, _FLAT * (1 if self.kkt.is_minimum() else 10))
         return self.kkt.is_minimum()
 
     def perturbed(self) -> Point:
@@ -310,9 +312,7 @@ class Iterate:
             if self.kkt.is_minimum():
                 # Identical units share equally even where that is a saddle, unless perturbed.
                 self._perturbations += self.error < _ROUGH
-                if (
-                    self._perturbations <= _MOST_PERTURBATIONS
-                ):  # more would only stir a flat optimum
+                if self._perturbations <= _MOST_PERTURBATIONS:  # more would stir a flat optimum
                     self.dual += _PERTURBATION * self._damping * _noise(self.n)
                 return
             self._damping *= 8
