@@ -11,6 +11,7 @@ bound rises by one.
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from hashlib import sha1
 
 import numpy as np
 
@@ -34,6 +35,12 @@ class Point:
     def during(self, hours: Ints) -> "Point":
         *hourly, y_coupling = (getattr(self, f.name) for f in fields(self))
         return Point(*(part[hours] for part in hourly), y_coupling.copy())  # type: ignore[call-arg]
+
+    def toward(self, other: "Point", share: float) -> "Point":
+        """The point at this share of the way, with no word on what is unique."""
+        names = ("x", "y", "z_lower", "z_upper", "y_coupling")
+        own, far = vars(self), vars(other)
+        return replace(self, **{k: own[k] + share * (far[k] - own[k]) for k in names})
 
     def put(self, hours: Ints, part: "Point") -> None:
         """Overwrite these hours. The coupling rows' multipliers are the caller's to set."""
@@ -163,6 +170,30 @@ class Problem:
         return replace(
             self, coupling=replace(self.coupling, active=self.coupling.active & coupling)
         )
+
+    def uncoupled(self) -> "Problem":
+        """The relaxation without coupling rows. Their multipliers keep their places."""
+        whole = self.coupling
+        entries = {name: getattr(whole, name)[:0] for name in ("row", "hour", "column", "weight")}
+        return replace(self, coupling=replace(whole, active=whole.active & False, **entries))
+
+    def first_alike(self) -> Ints:
+        """For each hour, the first one that has the same numbers, in its budgets too."""
+        coupling = self.coupling
+        own = np.flatnonzero(coupling.is_budget[coupling.row])
+        places, place = np.unique(
+            coupling.row[own] * self.variables + coupling.column[own], return_inverse=True
+        )
+        draws = np.zeros((self.hours, len(places)))
+        np.add.at(draws, (coupling.hour[own], place), coupling.weight[own])
+        numbers = [self.x_lower, self.x_upper, self.bound, draws]
+        numbers += [part for term in self.terms for part in term.hourly]
+        first: dict[bytes, int] = {}
+        keys = (
+            sha1(b"".join(a[t].tobytes() for a in numbers), usedforsecurity=False)
+            for t in range(self.hours)
+        )
+        return np.array([first.setdefault(key.digest(), t) for t, key in enumerate(keys)])
 
     def blank_point(self, x: Floats) -> Point:
         y, unique = np.zeros(self.bound.shape), np.ones(self.bound.shape, dtype=bool)

@@ -49,6 +49,10 @@ class Term:
         """`x` is (hour, variable)."""
         raise NotImplementedError
 
+    @property
+    def hourly(self) -> list[np.ndarray]:
+        return [a for a in vars(self).values() if isinstance(a, np.ndarray) and a.ndim > 1]
+
     def during(self, hours: Ints | slice) -> Self:
         return self._sliced(lambda a: a[hours] if a.ndim > 1 else a)
 

@@ -1,16 +1,12 @@
 """Solve the hours apart, then join those that a coupling row really binds.
 
-1. Each hour gets an even share of every budget and no other coupling row. The middle hour is
-   solved from cold, and the rest follow from it in chains, in order of load. An hour that seems
-   dear is started again from its neighbours.
+1. A few hours are solved `Apart`. If a guess from them shows most hours to be linked, all are
+   joined at once. Otherwise, or if that fails, the rest are solved apart too, and an hour that
+   seems dear is started again from its neighbours.
 2. Where `Pricing` suits, the budgets are met through their prices, and the hours stay apart.
 3. Otherwise the hours that draw on a binding budget, or that a broken row touches, are joined.
-
-The chains depend on the problem alone, so the answer does not depend on the number of cores.
 """
 
-import itertools
-import os
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,23 +15,18 @@ from cases.arrays import Ints
 from cases.results.result import Progress
 from opf.model import Point, Problem
 from opf.model.terms import NONE
+from opf.solving.apart import Apart
 from opf.solving.attempts import Attempt, Job
-from opf.solving.certificate import TOLERANCE, Residuals, residuals
-from opf.solving.cores import on_cores, shared_zeros
+from opf.solving.certificate import Residuals, residuals, touched
 from opf.solving.fallback import Fallbacks
 from opf.solving.infeasibility import least_violation
 from opf.solving.joining import Join, drawing_hours
 from opf.solving.monitoring import Monitored
 from opf.solving.neighbours import OtherOptimum, restart_dear_hours
 from opf.solving.pricing import Pricing
-from opf.solving.stack import Stack
 
-_LARGE_VARIABLES = 1500  # from here, a chain's start costs little beside its hours
-_ENDED, _INFEASIBLE = 1, 2
-_SLOW_TO_FAIL_VARIABLES = 2500  # from here, one infeasible hour ends the solve
 _BINDING_PRICE = 1e-8  # the barrier leaves less on a budget that is not used up
-_WIDER = 2  # times the margins: new limits move the optimum further than a new hour does
-_CHAIN_HOURS, _MOST_CHAINS = 6, 16
+_FEW_HOURS = 6
 
 
 @dataclass
@@ -108,83 +99,30 @@ def _from_neighbour(
     return HorizonSolve(point, join.attempts, join) if solved else HorizonSolve()
 
 
-def _apart(
-    problem: Problem, job: Job, progress: Progress, relaxed: Point | None
-) -> tuple[list[Attempt], Pricing | None]:
-    """Each hour has an even share of every budget or, with a `Pricing`, pays the first's prices."""
-    separate = problem.coupled_by(problem.coupling.is_budget)
-    share = 1 / problem.hours if problem.coupling.is_budget.any() else 1.0
-    state, own_process = shared_zeros(problem.hours), os.getpid()
-    near, is_kept = None, np.zeros(problem.hours, dtype=bool)
-    if relaxed:
-        excess = Stack(separate).row_excess(relaxed.x)
-        near = excess.max(axis=0) > -_WIDER * problem.margin
-        is_kept = excess.max(axis=1) < TOLERANCE.feasibility
-
-    def solve(solver: Fallbacks, hour: int, start: Point | None) -> Attempt:
-        hours = np.array([hour])
-        if relaxed and (start is None or is_kept[hour]):
-            start = relaxed.during(hours)
-        attempt = solver.solve(hours, start, share)
-        if attempt.point is None and share < 1:
-            attempt = solver.solve(hours, start)  # the hour may need more than its share
-        state[hour] = _INFEASIBLE if attempt.violation else _ENDED
-        if os.getpid() == own_process:
-            progress("Solving hours", int(np.count_nonzero(state)), problem.hours)
-        return attempt
-
-    progress("Solving hours", 0, problem.hours)
-    first, chains = _chains(problem)
-    monitored = Monitored(separate, near)
-    origin = solve(Fallbacks(monitored, job, least_violation), first, None)
-    if pricing := Pricing.if_suited(problem, origin):
-        monitored, share = Monitored(pricing.problem, monitored.rows), 1.0
-
-    def follow(chain: Ints) -> list[Attempt]:
-        solver, start = Fallbacks(monitored.twin(), job, least_violation), origin.point
-        attempts = []
-        for hour in chain:
-            is_lost = _INFEASIBLE in state and problem.variables > _SLOW_TO_FAIL_VARIABLES
-            if is_lost or job.stop.is_set():
-                break
-            attempts.append(solve(solver, int(hour), start))
-            start = attempts[-1].point or start
-        return attempts
-
-    followed = on_cores(follow, chains, job.cores_for(problem), job.stop)
-    attempts = sorted([origin, *itertools.chain(*followed)], key=lambda each: each.hours[0])
-    return attempts, pricing
-
-
-def _by_load(problem: Problem) -> Ints:
-    """The hours, from the highest net load to the lowest."""
-    room = np.where(np.isfinite(problem.x_upper), problem.x_upper, 0).sum(axis=1)
-    return np.argsort(problem.bound[:, problem.is_equality].sum(axis=1) + room, kind="stable")
-
-
-def _chains(problem: Problem) -> tuple[int, list[Ints]]:
-    """The middle hour by net load, and runs of hours that each lead away from it.
-
-    The outer runs take longest, so they come first.
-    """
-    order = _by_load(problem)
-    middle, rank = len(order) // 2, np.argsort(order)
-    pieces = 1
-    if problem.variables >= _LARGE_VARIABLES:
-        pieces = int(np.clip(middle // _CHAIN_HOURS, 1, _MOST_CHAINS // 2))
-    sides = (order[:middle][::-1], order[middle + 1 :])
-    chains = [chain for side in sides for chain in np.array_split(side, pieces) if len(chain)]
-    return int(order[middle]), sorted(chains, key=lambda chain: -abs(rank[chain].mean() - middle))
-
-
 def _from_apart(
     problem: Problem, job: Job, progress: Progress, relaxed: Point | None
 ) -> HorizonSolve:
-    attempts, pricing = _apart(problem, job, progress, relaxed)
+    apart = Apart(problem, job, progress, relaxed)
+    if pricing := Pricing.if_suited(problem, apart.first):
+        apart.go_on_with(pricing.problem, pricing.at_first(job))
+    is_easy, tried = apart.solve_anchors(), list[Attempt]()
+    if is_easy and job.follow and not relaxed and len(problem.coupling.bound):
+        point = apart.guess()
+        if _is_mostly_linked(problem, point, by_budgets=pricing is None):
+            if pricing:
+                point.y_coupling[problem.coupling.is_budget] = pricing.prices
+            join = Join(np.arange(problem.hours), problem.coupling.is_budget, is_trial=True)
+            if join.solve(problem, point, job, progress):
+                apart.confirm()
+                return HorizonSolve(point, _spent(apart.attempts()) + join.attempts, join)
+            tried = join.attempts
+    apart.solve_rest()
+    attempts = apart.attempts()
     if sum(attempt.solved for attempt in attempts) < problem.hours:
         return HorizonSolve(attempts=attempts)
-    separate = pricing.problem if pricing else problem.coupled_by(problem.coupling.is_budget)
-    others = restart_dear_hours(separate, attempts, _by_load(problem), job, progress)
+    others = restart_dear_hours(apart.problem, attempts, apart.by_load, job, progress)
+    alike = apart.alike
+    del apart
     point, prices = problem.blank_point(np.zeros(problem.x_lower.shape)), []
     for attempt in attempts:
         assert attempt.point is not None
@@ -194,8 +132,8 @@ def _from_apart(
     hours = NONE
     if pricing:
         progress("Balancing the budgets", 0, 0)
-        if pricing.balance(point, job, attempts):
-            return HorizonSolve(point, attempts, other_optima=others)
+        if pricing.balance(point, job, attempts, alike):
+            return HorizonSolve(point, attempts + tried, other_optima=others)
         hours = np.arange(problem.hours)
     elif problem.hours == 1 or np.max(prices, initial=0) > _BINDING_PRICE:
         point.y_coupling[:] = np.mean(prices, axis=0)
@@ -203,5 +141,18 @@ def _from_apart(
     join = Join(hours, problem.coupling.is_budget)
     solved = join.solve(problem, point, job, progress)
     return HorizonSolve(
-        point if solved else None, attempts + join.attempts, join, other_optima=others
+        point if solved else None, attempts + join.attempts + tried, join, other_optima=others
     )
+
+
+def _is_mostly_linked(problem: Problem, guess: Point, by_budgets: bool) -> bool:
+    coupling = problem.coupling
+    is_broken = touched(coupling.violation(guess.x)) & ~coupling.is_budget
+    hours = np.unique(coupling.hour[is_broken[coupling.row]])
+    if by_budgets and guess.y_coupling.max() > _BINDING_PRICE:
+        hours = np.union1d(hours, drawing_hours(problem, guess))
+    return len(hours) > max(problem.hours / 2, _FEW_HOURS)
+
+
+def _spent(attempts: list[Attempt]) -> list[Attempt]:
+    return [replace(attempt, point=None) for attempt in attempts]

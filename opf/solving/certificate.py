@@ -41,7 +41,7 @@ def residuals(problem: Problem, point: Point) -> Residuals:
     from_coupling = np.zeros(point.x.shape)
     pull = coupling.weight * (coupling.active * point.y_coupling)[coupling.row]
     np.add.at(from_coupling, (coupling.hour, coupling.column), pull)
-    uncoupled = problem.coupled_by(np.zeros(len(coupling.bound), dtype=bool))
+    uncoupled = problem.uncoupled()
     level = max(multiplier_level(y) for y in point.y[:, problem.is_equality])
     missed, is_limit = coupling.violation(point.x)[coupling.active], ~coupling.is_equality
     worst = [_inequalities(missed, y_coupling * is_limit[coupling.active])]

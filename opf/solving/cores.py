@@ -98,11 +98,11 @@ class Team:
         cores, calls = min(cores, len(arguments)), [(k, method, a) for k, a in enumerate(arguments)]
         if scope and cores > 1 and not self._forks and _may_fork():
             scope.callback(self._forks.clear)
-            self._forks += [_Fork(self._called, scope) for _ in range(cores - 1)]
-        if not self._forks:
+            self._forks += [_Fork(self._forked, scope) for _ in range(cores - 1)]
+        if not self._forks or not all(fork.has_started for fork in self._forks):
             return _in_threads(lambda call: self._called([call])[0], calls, cores)
         for k, fork in enumerate(self._forks, start=1):
-            fork.ask(calls[k::cores])
+            fork.ask((calls[k::cores], np.geterr()))
         try:
             own = self._called(calls[::cores])
         except FloatingPointError:
@@ -111,6 +111,10 @@ class Team:
         if any(share is None for share in shares):
             raise FloatingPointError(f"{method} failed")
         return [shares[k % cores][k // cores] for k in range(len(calls))]
+
+    def _forked(self, request: tuple[list[Any], dict[str, Any]]) -> Any:
+        with np.errstate(**request[1]):
+            return self._called(request[0])
 
     def _called(self, calls: list[tuple[int, str, tuple[Any, ...]]]) -> Any:
         return [getattr(self._members[k], method)(*arguments) for k, method, arguments in calls]
@@ -121,11 +125,13 @@ class _Fork:
 
     def __init__(self, work: Callable[[Any], Any], scope: ExitStack) -> None:
         self._pipe, far = Pipe()
+        self.has_started = False
         scope.callback(self._pipe.close)
         with far, suppress(OSError), warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # of threads: see `_may_fork`
             if process := os.fork():
                 scope.callback(_end, process)
+                self.has_started = True
                 return
             try:
                 self._pipe.close()

@@ -4,6 +4,7 @@ Every answer has passed the certificate, with all of the part's rows, before it 
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -72,7 +73,19 @@ class Fallbacks:
             start,
             lambda last: self.follow(full, [(p, last or start) for p in paces], attempt, False),
         )
+        attempt.solved = attempt.point is not None
         return attempt, None if attempt.by_ipopt else self._path
+
+    def confirm(self, attempt: Attempt) -> Attempt:
+        """Ipopt goes on from a followed point, which stands if Ipopt fails."""
+        attempt = replace(attempt, failures=[*attempt.failures])
+        full = self.monitored.whole.during(attempt.hours, attempt.budget_share)
+
+        def optimum(start: Point | None) -> Point | None:
+            return start and self._finish("confirmation", full, start, _ON_THE_SPOT, attempt)
+
+        confirmed = self.monitored.solve(full, attempt.point, optimum)
+        return replace(attempt, point=confirmed or attempt.point, is_unconfirmed=confirmed is None)
 
     def solve_plainly(self) -> Attempt:
         """The whole problem with all of its rows, by Ipopt alone."""
@@ -98,7 +111,7 @@ class Fallbacks:
             if point := self.near_start(full, start, attempt):
                 return point
             return self._from_cold(full, attempt)
-        if point := self.follow(full, tries[:quick], attempt, confirm=start is None):
+        if point := self.follow(full, tries[:quick], attempt, exactly=start is None):
             return point
         violation = self._violation(full, quickly=True)
         if violation is not None and violation.is_real:
@@ -109,14 +122,14 @@ class Fallbacks:
             point = self._from_cold(full, attempt)
             self._seen_infeasible = point is None
             return point
-        point = self.follow(full, tries[quick:], attempt, confirm=start is None)
+        point = self.follow(full, tries[quick:], attempt, exactly=start is None)
         point = point or (self.near_start(full, start, attempt) if start else None)
         return point or self._from_cold(full, attempt)
 
     def follow(
-        self, full: Problem, tries: list[tuple[Pace, Point | str]], attempt: Attempt, confirm: bool
+        self, full: Problem, tries: list[tuple[Pace, Point | str]], attempt: Attempt, exactly: bool
     ) -> Point | None:
-        """With `confirm`, Ipopt goes on from the point found, which stands if Ipopt fails."""
+        """Unless `exactly`, an hour that needs all of its share of a budget is left rough."""
         monitored = self.monitored
         for pace, origin in tries:
             if isinstance(origin, str):
@@ -124,15 +137,12 @@ class Fallbacks:
                 origin = full.blank_point(full.starts[origin])
             stack = Stack(monitored.part(attempt))
             path = self._path = Iterate(stack, monitored.newton_system(stack), origin)
-            point = path.follow(pace, self.job.stop, attempt.budget_share < 1 and not confirm)
+            point = path.follow(pace, self.job.stop, attempt.budget_share < 1 and not exactly)
             attempt.iterations += path.iterations
             if point is None:
                 attempt.failures.append(f"path-following, {pace.name}: no certified minimum")
                 if close := path.near_miss(pace):
                     point = self._finish("from where that stopped", full, close, _CLOSE, attempt)
-            elif confirm and self._least_violation:
-                confirmed = self._finish("confirmation", full, point, _ON_THE_SPOT, attempt)
-                point, attempt.is_unconfirmed = confirmed or point, confirmed is None
             if point is not None or self.job.stop.is_set():
                 return point
         return None

@@ -18,7 +18,7 @@ from opf.solving.certificate import TOLERANCE, multiplier_level
 from opf.solving.kkt import Kkt
 from opf.solving.linked_kkt import LinkedKkt
 from opf.solving.paces import FAR, Pace
-from opf.solving.stack import Evaluation, Stack
+from opf.solving.stack import Stack
 
 # Errors are shares of what the certificate allows.
 _AIM, _ENOUGH, _ROUGH = 1e-2, 0.5, 3e3
@@ -29,7 +29,8 @@ _LATELY_DAMPED, _HELD_BARRIER = 1e-8, 3e-8
 _CORRECTIONS, _MOST_PERTURBATIONS = 3, 3
 _FLAT = 1e-5  # curvature that counts as none
 _PERTURBATION = 3e-2
-_LAST_BARRIER, _CLOSE_BARRIER = 1e-11, 5e-4
+_LAST_BARRIER = 1e-11
+_LONG = 0.9  # of a full step
 # Where the optimum is flat, only the barrier holds the steps. This one is still certified.
 _FIRM_BARRIER = 0.1 * TOLERANCE.complementarity
 _FIXED = 1e30  # on the diagonal, it holds a variable still
@@ -42,10 +43,8 @@ class _Step(NamedTuple):
     dy: Floats
     ds: Floats
     dz: Floats
-
-    def reach(self, s: Floats, z: Floats) -> tuple[float, float]:
-        """The longest primal and dual steps, up to 1, that keep s and z from turning negative."""
-        return 1 / -(self.ds / s).min(initial=-1), 1 / -(self.dz / z).min(initial=-1)
+    reach: tuple[float, float]
+    """The longest primal and dual steps, up to 1, that keep s and z from turning negative."""
 
 
 class Iterate:
@@ -69,6 +68,7 @@ class Iterate:
         z_lower, z_upper = start.z_lower.ravel()[below], start.z_upper.ravel()[above]
         self.z = np.concatenate([z_lower, z_upper, self.y[self.limits]])
         self.iterations, self._damping, self._setbacks, self._perturbations = 0, 0.0, 0, 0
+        self._is_factored = False
         self._evaluate()
         self.s = np.maximum(-self.g, 0)
 
@@ -91,7 +91,9 @@ class Iterate:
         return point
 
     def response(self, columns: Ints) -> Floats:
-        """How these variables fall for each unit of cost on each, at a point just `examined`."""
+        """How these variables fall for each unit of cost on each, by the last Newton system."""
+        if not self._is_factored:
+            self._factor(self._stiffness())
         pulls = np.zeros((len(columns), self.n + len(self.y)))
         pulls[np.arange(len(columns)), columns] = 1
         return np.array([self.kkt.solve(pull)[columns] for pull in pulls])
@@ -107,8 +109,8 @@ class Iterate:
     def _point(self) -> Point:
         z = self.z[: self.k]
         z_lower, z_upper = (self._on_variables(z * (self.sign == side)) for side in (-1, 1))
-        z_lower[self.fixed] = np.maximum(self.reduced[self.fixed], 0)
-        z_upper[self.fixed] = np.maximum(-self.reduced[self.fixed], 0)
+        z_lower[self.fixed] = np.maximum(self.at.reduced[self.fixed], 0)
+        z_upper[self.fixed] = np.maximum(-self.at.reduced[self.fixed], 0)
         return self.stack.point(self.x, self.y, z_lower, z_upper)
 
     def _loose(self) -> Bools:
@@ -134,7 +136,8 @@ class Iterate:
     def _follow(self, pace: Pace, stop: Event, provisional: bool) -> Point | None:
         if self.error > _AIM:
             if pace.adapts:
-                barrier = min(max(2 * self._distance() ** 2, pace.barrier), FAR.barrier)
+                barrier = max(2 * self._distance() ** 2, np.mean(self.s * self.z) / self.level)
+                barrier = min(max(barrier, pace.barrier), FAR.barrier)
                 pace = pace._replace(barrier=barrier)
             self._recentre(self.level * pace.barrier)
         best, lowest, barrier, stalled, objectives = np.inf, np.inf, np.inf, 0, []
@@ -154,6 +157,8 @@ class Iterate:
             if stalled > (pace.patience if self.error > _ENOUGH else 2):
                 break
             if provisional and self._is_good_start() and self._budget_binds():
+                return self._point()
+            if self.error < pace.aim:
                 return self._point()
             objectives.append(self.at.objective)
             if pace.settles and self._damping and self._has_settled(objectives):
@@ -202,17 +207,16 @@ class Iterate:
         return bool((self.z[budgets] > np.maximum(100 * self.s[budgets], 1e-2)).any())
 
     def _evaluate(self) -> None:
-        self.at: Evaluation = self.stack.evaluate(self.x)
+        self.y[self.limits] = self.z[self.k :]
+        self.at = self.kkt.linearise(self.stack, self.x, self.y)
         distance = self.sign * (self.x[self.bounded] - self.bound)
         self.g = np.concatenate([distance, self.at.excess[self.limits]])
         self.error = self._error()
 
     def _error(self) -> float:
         """The largest residual, as a share of what the certificate allows."""
-        self.y[self.limits] = self.z[self.k :]
         level = self.level = multiplier_level(self.y[self.equalities])
-        self.reduced = self.at.gradient + self.kkt.transposed_product(self.at.jacobian, self.y)
-        self.dual = self.reduced + self._on_variables(self.sign * self.z[: self.k])
+        self.dual = self.at.reduced + self._on_variables(self.sign * self.z[: self.k])
         self.dual[self.fixed] = 0
         primal = max(np.abs(self.at.excess[self.equalities]).max(), self.g.max(initial=0))
         errors = (
@@ -232,7 +236,7 @@ class Iterate:
         """Back away from the boundary, so that limits are free to bind or to let go."""
         self.s = np.maximum(np.abs(self.g), mu / np.maximum(self.z, np.sqrt(mu)))
         self.z = np.maximum(self.z, mu / self.s)
-        self.error = self._error()
+        self._evaluate()
 
     def _step(self, pace: Pace) -> None:
         s, z, count = self.s, self.z, max(len(self.s), 1)
@@ -242,20 +246,27 @@ class Iterate:
             self._convexify(z / s)
         mu = (s * z).sum() / count + 1e-300
         predictor = self._direction(np.zeros(len(s)))
-        a, b = predictor.reach(s, z)
+        a, b = predictor.reach
         predicted = ((s + a * predictor.ds) * (z + b * predictor.dz)).sum() / count
         last = _FIRM_BARRIER if is_flat else _LAST_BARRIER
         barrier = max(mu * min(predicted / mu, 1) ** 3, self.level * last)
         if self._damping > _LATELY_DAMPED:  # damped steps lag, and would jam on a low barrier
             held = self.error * max(_LAST_BARRIER, _HELD_BARRIER * self._damping)
             barrier = max(barrier, min(mu, self.level * held))
-        # The second-order term is only as good as the predictor was long.
-        target = barrier - min(a, b) * predictor.ds * predictor.dz
-        step = self._direction(target)
-        # From far off, or among many hours, one outlier would cut the step short for all.
-        if pace.careful or self.stack.problem.hours > 1 or pace.barrier > _CLOSE_BARRIER:
-            step = self._centred(step, target, barrier)
-        a, b = np.clip(1 - mu / self.level, 0.99, 0.99999) * np.array(step.reach(s, z))
+        # The second-order term is trusted in full, unless that shortens the step.
+        second, trust = predictor.ds * predictor.dz, min(a, b)
+        for share in (trust,) if pace.careful else (1, trust):
+            step = self._direction(target := barrier - share * second)
+            if min(step.reach) >= min(trust, _LONG):
+                break
+        for _ in range(1 if pace.careful else 2):
+            if min(step.reach) > _LONG:
+                break
+            centred, aim = self._centred(step, target, barrier)
+            if sum(centred.reach) < 1.01 * sum(step.reach):
+                break
+            step, target = centred, aim
+        a, b = np.clip(1 - mu / self.level, 0.99, 0.99999) * np.array(step.reach)
         x, y, before = self.x, self.y, self.error
         self.iterations += 1
         # Along a flat direction a step can be so long that it leaves the linear model far behind.
@@ -292,16 +303,13 @@ class Iterate:
                 self._evaluate()
                 return
 
-    def _centred(self, step: _Step, target: Floats, barrier: float) -> _Step:
+    def _centred(self, step: _Step, target: Floats, barrier: float) -> tuple[_Step, Floats]:
         """Gondzio's corrector: aim the products that cut a step short back at the barrier."""
-        s, z = self.s, self.z
-        a, b = step.reach(s, z)
-        if min(a, b) > 0.9:
-            return step
-        products = (s + min(1, 1.5 * a + 0.2) * step.ds) * (z + min(1, 1.5 * b + 0.2) * step.dz)
+        a, b = (min(1, 1.5 * reach + 0.2) for reach in step.reach)
+        products = (self.s + a * step.ds) * (self.z + b * step.dz)
         outlying = np.clip(products, barrier / 10, barrier * 10) - products
-        centred = self._direction(target + np.maximum(outlying, -10 * barrier))
-        return centred if sum(centred.reach(s, z)) >= 1.01 * (a + b) else step
+        target = target + np.maximum(outlying, -10 * barrier)
+        return self._direction(target), target
 
     def _convexify(self, stiffness: Floats) -> None:
         """Add to the Hessian's diagonal until the step leads to a minimum, not to a saddle."""
@@ -327,8 +335,8 @@ class Iterate:
         # A floor slows a multiplier's growth, so it is lowered under one that has grown large.
         size = np.clip(np.abs(self.y) / (self.level * _LARGE_PRICE), 1, _MOST_LOWERING)
         diagonal[self.n :] += self.kkt.floor[self.n :] * (1 / size - 1)
-        hessian = self.at.hessian(self.y, 1.0)
-        self.kkt.factor(hessian if is_curved else 0 * hessian, self.at.jacobian, diagonal)
+        self.kkt.factor(diagonal, is_curved)
+        self._is_factored = True
 
     def _direction(self, target: Floats) -> _Step:
         """The Newton step toward s·z = `target`, with the bounds' s and z eliminated."""
@@ -344,7 +352,8 @@ class Iterate:
         moved = self.sign * dx[self.bounded]
         dz = np.concatenate([(pull[:k] + z[:k] * moved) / s[:k], dy[self.limits]])
         ds = np.concatenate([-self.g[:k] - moved, (target[k:] - s[k:] * dz[k:]) / z[k:]]) - s
-        return _Step(dx, dy, ds, dz)
+        reach = 1 / -(ds / s).min(initial=-1), 1 / -(dz / z).min(initial=-1)
+        return _Step(dx, dy, ds, dz, reach)
 
     def _on_variables(self, by_bound: Floats) -> Floats:
         return np.bincount(self.bounded, by_bound, self.n).astype(float, copy=False)

@@ -22,7 +22,7 @@ def least_violation(problem: Problem, job: Job, quickly: bool) -> Violation | No
     elastic, hours = Elastic(problem), np.arange(problem.hours)
     solver = Fallbacks(Monitored(elastic.problem), replace(job, follow=True), None)
     if quickly:
-        point = solver.follow(elastic.problem, [_FROM_COLD], Attempt(hours), confirm=False)
+        point = solver.follow(elastic.problem, [_FROM_COLD], Attempt(hours), exactly=False)
     else:
         point = solver.solve(hours, None).point
     return None if point is None else elastic.violation(point)
@@ -31,9 +31,7 @@ def least_violation(problem: Problem, job: Job, quickly: bool) -> Violation | No
 def infeasible_hours(problem: Problem, suspects: Ints, job: Job) -> list[Attempt]:
     """Those of these hours that fail even on their own, up to the first that does not, or as
     many as take a few seconds."""
-    elastic = Elastic(
-        problem.coupled_by(np.zeros(len(problem.coupling.bound), dtype=bool)).during(suspects)
-    )
+    elastic = Elastic(problem.uncoupled().during(suspects))
     solver, start = Fallbacks(Monitored(elastic.problem), replace(job, follow=True), None), None
     found = []
     for k, hour in enumerate(suspects):
@@ -42,7 +40,7 @@ def infeasible_hours(problem: Problem, suspects: Ints, job: Job) -> list[Attempt
         tries: list[tuple[Pace, Point | str]] = (
             [(WARM[1]._replace(settles=True), start)] if start else []
         )
-        start = solver.follow(part, [*tries, _FROM_COLD], attempt, confirm=False)
+        start = solver.follow(part, [*tries, _FROM_COLD], attempt, exactly=False)
         if start is None or not (violation := elastic.violation(start)).is_real:
             break
         found.append(replace(attempt, hours=np.array([hour]), violation=violation))

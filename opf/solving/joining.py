@@ -18,6 +18,7 @@ from opf.solving.fallback import Fallbacks
 from opf.solving.infeasibility import least_violation
 from opf.solving.linked_kkt import is_large
 from opf.solving.monitoring import Monitored
+from opf.solving.paces import GUESSED, WARM
 
 # Rows within this share of their limit come along with a broken one, to save further rounds.
 _NEAR = 0.2
@@ -32,6 +33,8 @@ class Join:
     """The coupling rows in play. A budget is whole, though some of its hours stay apart."""
     monitored: Monitored | None = None
     attempts: list[Attempt] = field(default_factory=list)
+    is_trial: bool = False
+    """Whether the start is only a guess, which is given up rather than pursued by slow methods."""
 
     def solve(self, problem: Problem, point: Point, job: Job, progress: Progress) -> bool:
         """Move `point` to the optimum of the whole problem, or return False."""
@@ -44,12 +47,14 @@ class Join:
             else:
                 near = row_excess(problem.during(self.hours), start.x) > -problem.margin
                 self.monitored = Monitored(coupled, near)
-            broken_by = problem.coupling.violation(point.x)[~problem.coupling.is_budget].max(
-                initial=0
-            )
+            broken_by = problem.coupling.violation(point.x)[~problem.coupling.is_budget]
+            far = bool(broken_by.max(initial=0) > _FAR)
             solver = Fallbacks(self.monitored, job, least_violation)
             with using_cores(job.cores_for(problem)):
-                attempt = solver.solve(self.hours, start, far=bool(broken_by > _FAR))
+                if self.is_trial:
+                    attempt = solver.refollow(self.hours, start, [GUESSED if far else WARM[0]])[0]
+                else:
+                    attempt = solver.solve(self.hours, start, far=far)
             self.attempts.append(attempt)
             if attempt.point is None:
                 return False

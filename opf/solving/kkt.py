@@ -5,18 +5,27 @@
 """
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 import qdldl
 from scipy.sparse import csc_array, csc_matrix
 
 from cases.arrays import Floats, Ints
-from opf.solving.stack import Stack
+from opf.solving.stack import Evaluation, Stack
 
 # LDLᵀ without pivoting needs both diagonal blocks away from zero, and the more so where the
 # Jacobian is large: (least value, share of the row's or column's squared norm). The floors bend
 # the steps a little, and leave the point that they lead to where it is.
 _PRIMAL_FLOOR, DUAL_FLOOR = (1e-6, 1e-11), (1e-8, 1e-13)
+
+
+class Linearised(NamedTuple):
+    objective: float
+    excess: Floats
+    """Each row's value less its bound."""
+    reduced: Floats
+    """The gradient of the objective and the priced rows."""
 
 
 class Kkt:
@@ -47,25 +56,30 @@ class Kkt:
             -DUAL_FLOOR[0] - DUAL_FLOOR[1] * np.bincount(j_rows, squares, m),
         ]
         self._solver: qdldl.Solver | None = None
+        self._last: tuple[Floats, Floats, Evaluation] | None = None
 
     def twin(self) -> "Kkt":
         """The same pattern, with room for numbers of its own."""
         other = copy(self)
         other._matrix, other._transposed = copy(self._matrix), copy(self._transposed)
         other._matrix.data, other.floor = self._matrix.data.copy(), self.floor.copy()
-        other._solver = None
+        other._solver = other._last = None
         return other
 
-    def transposed_product(self, jacobian: Floats, y: Floats) -> Floats:
-        """Jᵀ·y"""
-        self._transposed.data = jacobian
-        return self._transposed @ y
+    def linearise(self, stack: Stack, x: Floats, y: Floats) -> Linearised:
+        """An `x` is evaluated once, so it must not be changed in place."""
+        at = self._last[2] if self._last and self._last[0] is x else stack.evaluate(x)
+        self._last = x, y, at
+        self._transposed.data = at.jacobian
+        return Linearised(at.objective, at.excess, at.gradient + self._transposed @ y)
 
-    def factor(self, hessian: Floats, jacobian: Floats, diagonal: Floats) -> None:
-        """`diagonal` is Σ, then -D."""
+    def factor(self, diagonal: Floats, is_curved: bool = True) -> None:
+        """Where it was last linearised. `diagonal` is Σ, then -D."""
+        assert self._last is not None
+        _, y, at = self._last
         data = self._matrix.data
-        data[: self._hessian_size] = hessian
-        data[self._jacobian_at] = jacobian
+        data[: self._hessian_size] = at.hessian(y, 1.0) if is_curved else 0
+        data[self._jacobian_at] = at.jacobian
         data[self._diagonal[self.variables :]] = 0
         data[self._diagonal] += diagonal + self.floor
         if self._solver is None:
@@ -75,7 +89,7 @@ class Kkt:
                 if self.floor.min() < -1e6:
                     raise FloatingPointError("the Newton system is singular") from None
                 self.floor *= 10
-                self.factor(hessian, jacobian, diagonal)
+                self.factor(diagonal, is_curved)
         else:
             self._solver.update(self._matrix, upper=True)
 

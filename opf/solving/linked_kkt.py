@@ -12,7 +12,7 @@ the constraint reduction of Tits, Absil and Woessner (2006). That bends a step a
 the point that the steps lead to where it is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from scipy.sparse import csr_array
 from cases.arrays import Bools, Floats, Ints
 from opf.model import Problem
 from opf.solving.cores import Team, shared_zeros
-from opf.solving.kkt import DUAL_FLOOR, Kkt
+from opf.solving.kkt import DUAL_FLOOR, Kkt, Linearised
 from opf.solving.partial_inverse import PartialInverse
 from opf.solving.stack import Stack
 
@@ -50,24 +50,34 @@ class _Hour:
     """Its variables that stand in a coupling row."""
     entries: tuple[Ints, Ints, Floats]
     """Its part of C: the row, the position in `linked`, and the weight."""
-    system: tuple[Floats, ...]
-    """Its Hessian, Jacobian and diagonal, in memory that all cores share. So is `vector`."""
     vector: Floats
-    inverse: PartialInverse | None = None
+    """By its variables and then its rows, in memory that all cores share. It takes each call's
+    argument, and is left with the answer."""
+    inverses: dict[bytes, PartialInverse]
+    """By `linked`, for all hours."""
+    stack: Stack = field(init=False)
+
+    def linearise(self) -> float:
+        n, given = self.kkt.variables, self.vector.copy()
+        objective, self.vector[n:], self.vector[:n] = self.kkt.linearise(
+            self.stack, given[:n], given[n:]
+        )
+        return objective
 
     def solve(self) -> None:
         self.vector[:] = self.kkt.solve(self.vector)
 
-    def factor(self, chosen: Bools) -> tuple[Floats, int]:
+    def factor(self, is_curved: bool, chosen: Bools) -> tuple[Floats, int]:
         """K⁻¹ at these of the linked variables, and the count of positive pivots."""
-        self.kkt.factor(*self.system)
+        self.kkt.factor(self.vector, is_curved)
         lower, pivots, order = self.kkt.factors()
         if not pivots.all():
             raise FloatingPointError("the Newton system is singular")
         if not chosen.any():
             return np.zeros((0, 0)), int((pivots > 0).sum())
-        self.inverse = self.inverse or PartialInverse(lower, order, self.linked)
-        return self.inverse.of(lower.data, pivots, chosen), int((pivots > 0).sum())
+        if (key := self.linked.tobytes()) not in self.inverses:
+            self.inverses[key] = PartialInverse(lower, order, self.linked)
+        return self.inverses[key].of(lower.data, pivots, chosen), int((pivots > 0).sum())
 
     def chosen(self, is_kept: Bools) -> Bools:
         row, local, _ = self.entries
@@ -97,9 +107,7 @@ class LinkedKkt:
         problem = stack.problem
         count, n, m = problem.hours, problem.variables, len(problem.rows)
         self.variables, self._split = count * n, count * (n + m)
-        no_row = np.zeros(len(problem.coupling.bound), dtype=bool)
-        one = Kkt(Stack(problem.coupled_by(no_row).during(np.arange(1))))
-        self._entries = count * len(problem.pattern.jacobian_rows)
+        one = Kkt(Stack(problem.uncoupled().during(np.arange(1))))
 
         row, column, weight = problem.coupling.entries(n)
         rows = int(problem.coupling.active.sum())
@@ -120,24 +128,31 @@ class LinkedKkt:
         np.minimum.at(self._first, row, hour)
         np.maximum.at(self._last, row, hour)
         self._last = np.maximum(self._first, self._last)
-        sizes = len(problem.pattern.hessian_rows), len(problem.pattern.jacobian_rows), n + m, n + m
-        *self._systems, self._vectors = (shared_zeros(count, size) for size in sizes)
-        self._hours = []
-        for t, system in enumerate(zip(*self._systems)):
+        self._vectors, self._hours = shared_zeros(count, n + m), []
+        inverses: dict[bytes, PartialInverse] = {}
+        for t, vector in enumerate(self._vectors):
             own = hour == t
             linked, local = np.unique(column[own], return_inverse=True)
             part = row[own], local, entries.data[own]
-            self._hours.append(_Hour(one.twin(), linked, part, system, self._vectors[t]))
-        self._team = Team(self._hours)
+            self._hours.append(_Hour(one.twin(), linked, part, vector, inverses))
+        self._stack: Stack | None = None
         self._fronts: list[_Front] = []
 
-    def transposed_product(self, jacobian: Floats, y: Floats) -> Floats:
+    def linearise(self, stack: Stack, x: Floats, y: Floats) -> Linearised:
+        if stack is not self._stack:
+            apart, self._stack, self._team = stack.problem.uncoupled(), stack, Team(self._hours)
+            for t, hour in enumerate(self._hours):
+                hour.stack = Stack(apart.during(np.array([t])))
         hourly_y, coupling_y = np.split(y, [self._split - self.variables])
-        parts = zip(self._hours, self._by_hour(jacobian[: self._entries]), self._by_hour(hourly_y))
-        own = [hour.kkt.transposed_product(*given) for hour, *given in parts]
-        return np.concatenate(own) + self._summed(self._sign * coupling_y) @ self._coupling
+        self._give(x, hourly_y)
+        objective = sum(self._team.call("linearise", [()] * len(self._hours)))
+        reduced, excess = self._taken()
+        coupling = stack.problem.coupling
+        coupled = self._sign * (self._coupling @ x)[self._merged] - coupling.bound[coupling.active]
+        pulled = self._summed(self._sign * coupling_y) @ self._coupling
+        return Linearised(objective, np.append(excess, coupled), reduced.ravel() + pulled)
 
-    def factor(self, hessian: Floats, jacobian: Floats, diagonal: Floats) -> None:
+    def factor(self, diagonal: Floats, is_curved: bool = True) -> None:
         floored = diagonal + self.floor
         self._own_stiffness = -1 / floored[self._split :]
         stiffness = self._stiffness = self._summed(self._own_stiffness)
@@ -146,10 +161,9 @@ class LinkedKkt:
         kept = np.flatnonzero(~self._is_soft)
         first, last, every = self._first[kept], self._last[kept], range(len(self._hours))
         rows = [(kept[last == t], kept[(first <= t) & (t < last)]) for t in every]
-        hourly = self._by_hour(hessian), self._by_hour(jacobian[: self._entries])
-        for shared, values in zip(self._systems, (*hourly, self._blocks(diagonal))):
-            shared[:] = values
-        found = self._team.call("factor", [(hour.chosen(~self._is_soft),) for hour in self._hours])
+        self._give(diagonal[: self.variables], diagonal[self.variables : self._split])
+        chosen = [(is_curved, hour.chosen(~self._is_soft)) for hour in self._hours]
+        found = self._team.call("factor", chosen)
         self._fronts, self._positive = [], 0
         left, carried = np.zeros((0, 0)), kept[:0]
         for hour, (ending, going_on), (inverse, positive) in zip(self._hours, rows, found):
@@ -165,40 +179,40 @@ class LinkedKkt:
             self._positive += positive + (signs < 0).sum()
 
     def solve(self, rhs: Floats) -> Floats:
-        n, blocks = self.variables // len(self._hours), self._blocks(rhs)
-        own_q, is_soft = rhs[self._split :], self._is_soft
+        pull, hourly_q, own_q = np.split(rhs, [self.variables, self._split])
+        is_soft = self._is_soft
         q = self._summed(self._sign * self._own_stiffness * own_q) / self._stiffness
-        blocks[:, :n] += self._by_hour((is_soft * self._stiffness * q) @ self._coupling)
-        v = ~is_soft * (self._coupling @ self._solved(blocks)[:, :n].ravel() - q)
+        pull = pull + (is_soft * self._stiffness * q) @ self._coupling
+        v = ~is_soft * (self._coupling @ self._solved(pull, hourly_q)[0].ravel() - q)
         for ending, going_on, root, signs, side in self._fronts:
             v[ending] = half = v[ending] @ root
             v[going_on] -= side @ (signs * half)
         for ending, going_on, root, signs, side in reversed(self._fronts):
             v[ending] = root @ (signs * (v[ending] - v[going_on] @ side))
-        blocks[:, :n] -= self._by_hour(v @ self._coupling)
-        u = self._solved(blocks)
-        dx = u[:, :n].ravel()
+        dx, dy = self._solved(pull - v @ self._coupling, hourly_q)
+        dx = dx.ravel()
         moved = np.where(is_soft, self._coupling @ dx, q + v / self._stiffness)
         own_v = self._own_stiffness * (self._sign * moved[self._merged] - own_q)
-        return np.concatenate([dx, u[:, n:].ravel(), own_v])
+        return np.concatenate([dx, dy.ravel(), own_v])
 
     def is_minimum(self) -> bool:
         return self._positive == self.variables
 
-    def _solved(self, blocks: Floats) -> Floats:
-        self._vectors[:] = blocks
-        self._team.call("solve", [()] * len(blocks))
-        return self._vectors
+    def _solved(self, by_variable: Floats, by_row: Floats) -> list[Floats]:
+        self._give(by_variable, by_row)
+        self._team.call("solve", [()] * len(self._hours))
+        return self._taken()
+
+    def _give(self, by_variable: Floats, by_row: Floats) -> None:
+        for shared, values in zip(self._taken(), (by_variable, by_row)):
+            shared[:] = values.reshape(shared.shape)
+
+    def _taken(self) -> list[Floats]:
+        """The hours' vectors, as (hour, variable) and (hour, row)."""
+        return np.hsplit(self._vectors, [self.variables // len(self._hours)])
 
     def _summed(self, by_row: Floats) -> Floats:
         return np.bincount(self._merged, by_row).astype(float, copy=False)
-
-    def _by_hour(self, values: Floats) -> Floats:
-        return values.reshape(len(self._hours), -1)
-
-    def _blocks(self, values: Floats) -> Floats:
-        """(hour, its variables and then its rows)"""
-        return np.hstack([*map(self._by_hour, np.split(values[: self._split], [self.variables]))])
 
 
 def _inverse_root(matrix: Floats) -> tuple[Floats, Floats]:

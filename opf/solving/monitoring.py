@@ -1,5 +1,6 @@
 """Lazy rows: solve with the limits that may matter, add any that break, and solve again."""
 
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -19,7 +20,7 @@ class Monitored:
 
     def __init__(self, whole: Problem, rows: Bools | None = None) -> None:
         self.whole = whole
-        self._kkt: Kkt | LinkedKkt | None = None
+        self._ordered = threading.local()
         self._relaxed = whole if rows is None else whole.monitoring(rows)
         # A row that a relaxation once broke is never dropped again, so the rounds must end.
         self._needed = np.zeros(len(whole.monitored), dtype=bool)
@@ -31,25 +32,28 @@ class Monitored:
     def moved_to(self, whole: Problem) -> "Monitored":
         """The same for a problem with the same pattern."""
         moved = Monitored(whole, self.rows)
-        moved._kkt = self._kkt
+        moved._ordered = self._ordered
         return moved
 
     def twin(self) -> "Monitored":
-        """The same rows, for another thread."""
+        """The same rows, for another task. Twins in one thread share their Newton system."""
         other = Monitored(self.whole)
-        other._relaxed = self._relaxed
+        other._relaxed, other._ordered = self._relaxed, self._ordered
         return other
 
     def part(self, attempt: Attempt) -> Problem:
         return self._relaxed.during(attempt.hours, attempt.budget_share)
 
     def newton_system(self, stack: Stack) -> Kkt | LinkedKkt:
-        self._kkt = self._kkt or newton_system(stack)
-        return self._kkt
+        if not hasattr(self._ordered, "kkt"):
+            if stack.problem.hours == 1:  # its floors must not depend on which task came first
+                stack = Stack(self._relaxed.during(np.arange(1)))
+            self._ordered.kkt = newton_system(stack)
+        return self._ordered.kkt
 
     def only(self, rows: Bools) -> None:
         if not np.array_equal(rows, self.rows):
-            self._relaxed, self._kkt = self.whole.monitoring(rows), None
+            self._relaxed, self._ordered = self.whole.monitoring(rows), threading.local()
 
     def narrow_to(self, near: Bools) -> None:
         """Monitor these rows too or, after a solve with all of them, only these."""

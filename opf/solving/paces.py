@@ -16,14 +16,18 @@ class Pace(NamedTuple):
     adapts: bool = False
     """Whether the barrier rises with the distance to go. From too low a one, each limit that must
     bind or let go costs a step."""
+    aim: float = 0.0
+    """An error, as a share of what the certificate allows, at which a point serves as a start."""
 
 
 WARM = (
     Pace("warm", 1e-4, 15, False, adapts=True),
     Pace("warm, from further inside", 1e-2, 20, True),
 )
+BETWEEN = Pace("warm, from between two hours", 1e-6, 15, False, adapts=True)
 CLOSE = Pace("warm, from close by", 1e-7, 10, False)
 FAR = Pace("warm, from far inside", 0.1, 20, True)
+GUESSED = Pace("warm, from a guess", FAR.barrier, 15, False)
 # Limits after outages can make prices negative, and the way to the optimum long.
 PATIENT = (Pace("warm, patient", 1e-2, 60, True), Pace("patient, further inside", 0.1, 60, True))
 # (the pace, the start)

@@ -20,13 +20,16 @@ from opf.solving.cores import Team, using_cores
 from opf.solving.fallback import Fallbacks
 from opf.solving.linked_kkt import is_large
 from opf.solving.monitoring import Monitored
-from opf.solving.paces import CLOSE, WARM
+from opf.solving.paces import CLOSE, WARM, Pace
 
 _MOST_VARIABLES, _MOST_ROUNDS = 50, 7
 _HOURS_A_PART, _MOST_PARTS = 6, 16
 # Over an even share of its budget, a variable's own price must move by this share of the level.
 _LEAST_SLOPE = 0.02
 _NEGLIGIBLE = TOLERANCE.feasibility / 10  # a change that the hour's other variables need not follow
+# While the prices still change, the hours are solved only to these errors: see `Pace.aim`.
+_FIRST_AIM, _LATER_AIM = 3e4, 30
+_NEARLY = 1e-3  # a change after which the next may well be negligible
 _LEAST_RESPONSE = 1e-2  # of what curvature alone would allow
 
 
@@ -53,7 +56,7 @@ class Pricing:
         draws = np.zeros((whole.hours, len(columns), coupling.is_budget.sum()))
         budget = (np.cumsum(coupling.is_budget) - 1)[coupling.row[own]]
         np.add.at(draws, (coupling.hour[own], local, budget), coupling.weight[own])
-        apart = whole.coupled_by(np.zeros(len(coupling.bound), dtype=bool))
+        apart = whole.uncoupled()
         curvature = np.array(
             [_curvature(apart, t, point.x[0], columns) for t in range(whole.hours)]
         )
@@ -67,36 +70,54 @@ class Pricing:
         problem = replace(apart, terms=(*whole.terms, paid), _shared={})
         return Pricing(whole, problem, paid, draws, curvature, prices)
 
-    def balance(self, point: Point, job: Job, attempts: list[Attempt]) -> bool:
+    @staticmethod
+    def at_first(job: Job) -> Job:
+        """For the hours at the first prices, which will change."""
+        return replace(job, warm=tuple(pace._replace(aim=_FIRST_AIM) for pace in job.warm))
+
+    def balance(self, point: Point, job: Job, attempts: list[Attempt], alike: Ints) -> bool:
         """Move `point` from the hours' optima at the first prices to that of the whole problem.
 
-        If that fails, it is left as a start for joining them.
+        If that fails, it is left as a start for joining them. `alike` is as `first_alike` gives it.
         """
-        coupling, every = self.whole.coupling, np.arange(self.whole.hours)
+        coupling, (distinct, counts) = self.whole.coupling, np.unique(alike, return_counts=True)
         point.y_coupling[coupling.is_budget] = self.prices
         if self._breaks_a_link(point):
             return False
-        near = row_excess(self.problem, point.x) > -self.problem.margin
-        pieces = np.array_split(every, min(-(-len(every) // _HOURS_A_PART), _MOST_PARTS))
-        rows = Monitored(self.problem, near)
-        team = Team([_Part(self, own, point.during(own), rows.twin(), job) for own in pieces])
+        near = row_excess(self.problem.during(distinct), point.x[distinct]) > -self.problem.margin
+        rows, count = (
+            Monitored(self.problem, near),
+            min(-(-len(distinct) // _HOURS_A_PART), _MOST_PARTS),
+        )
+        pieces = [distinct[k::count] for k in range(count)]
+        team = Team(
+            [
+                _Part(self, own, counts[k::count], point.during(own), rows.twin(), job)
+                for k, own in enumerate(pieces)
+            ]
+        )
         response: Floats | None = None
+        is_exact = False
         with using_cores(job.cores_for(self.whole)):
             for _ in range(_MOST_ROUNDS):
                 step, moved = self._step(point, response)
-                if response is not None and np.abs(moved).max() < _NEGLIGIBLE:
+                move = float(np.abs(moved).max())
+                if is_exact and move < _NEGLIGIBLE:
                     step, moved = self._step(point, None)
                     point.x[:, self.paid.columns] += moved
                     point.y_coupling[coupling.is_budget] += step
                     return not self._breaks_a_link(point)
+                is_exact = response is not None and move < _NEARLY
                 self.prices = point.y_coupling[coupling.is_budget] = self.prices + step
                 try:
-                    found = team.call("at", [(self.prices, np.abs(moved).max())] * len(pieces))
+                    found = team.call("at", [(self.prices, move, is_exact)] * count)
                 except FloatingPointError:
                     return False
                 for own, (part, _, iterations) in zip(pieces, found):
                     point.put(own, part)
                     attempts[own[0]].iterations += iterations
+                copies = np.flatnonzero(alike != np.arange(len(alike)))
+                point.put(copies, point.during(alike[copies]))
                 response = np.sum([each for _, each, _ in found], axis=0)
                 if not self._responds(response):
                     return False
@@ -142,11 +163,13 @@ class _Part:
 
     pricing: Pricing
     hours: Ints
+    counts: Ints
+    """Of the hours that each stands for."""
     point: Point
     monitored: Monitored
     job: Job
 
-    def at(self, prices: Floats, move: float) -> tuple[Point, Floats, int]:
+    def at(self, prices: Floats, move: float, is_exact: bool) -> tuple[Point, Floats, int]:
         """Their optima, how the budgets' use falls with the prices, and the steps taken."""
         draws, columns = self.pricing.draws, self.pricing.paid.columns
         self.pricing.paid.weight[self.hours] = draws[self.hours] @ prices
@@ -155,14 +178,18 @@ class _Part:
             0 * draws[0].T @ draws[0],
             0,
         )
-        paces = CLOSE._replace(barrier=float(np.clip(1e-7 * move, 1e-11, CLOSE.barrier))), *WARM
+        paces: tuple[Pace, ...] = (
+            CLOSE._replace(barrier=float(np.clip(1e-7 * move, 1e-11, CLOSE.barrier))),
+            *WARM,
+        )
+        paces = tuple(pace._replace(aim=0 if is_exact else _LATER_AIM) for pace in paces)
         for k, hour in enumerate(self.hours):
             own = np.array([k])
             attempt, path = solver.refollow(np.array([hour]), self.point.during(own), paces)
             if attempt.point is None or path is None:
                 raise FloatingPointError("an hour's minimum was not followed to the new prices")
             self.point.put(own, attempt.point)
-            response += draws[hour].T @ path.response(columns) @ draws[hour]
+            response += self.counts[k] * draws[hour].T @ path.response(columns) @ draws[hour]
             steps += attempt.iterations
         return self.point, response, steps
 

@@ -39,19 +39,21 @@ def test_the_schur_complement_solves_the_dense_system(levels, shift, monkeypatch
     profile, rng = pd.DataFrame({"scale": [0.8, 1, 0.9, 0.7]}), np.random.default_rng(0)
     study = load_study("case14", profile=profile, storage=STORES, units=RAMPS, shifting_bids=BIDS)
     stack = Stack(AcMarket(study).problem)
-    at, kkt = stack.evaluate(stack.problem.starts["smooth"].ravel()), linked_kkt.LinkedKkt(stack)
-    n, m = len(stack.x_lower), len(stack.is_equality)
-    hessian = at.hessian(rng.normal(size=m) / 10, 1.0)
+    x, kkt = stack.problem.starts["smooth"].ravel(), linked_kkt.LinkedKkt(stack)
+    at, n, m = stack.evaluate(x), len(x), len(stack.is_equality)
+    y = rng.normal(size=m) / 10
+    hessian, linear = at.hessian(y, 1.0), kkt.linearise(stack, x, y)
     diagonal = np.r_[shift + rng.uniform(0.1, 1, n), -rng.uniform(0.01, 0.5, m)]
-    kkt.factor(hessian, at.jacobian, diagonal)
+    kkt.factor(diagonal)
 
     h = coo_array((hessian, stack.hessian_places), (n, n)).toarray()
     j = coo_array((at.jacobian, stack.jacobian_places), (m, n)).toarray()
     dense = np.block([[h + np.triu(h, 1).T, j.T], [j, np.zeros((m, m))]])
     dense += np.diag(diagonal + kkt.floor)
-    rhs, y = rng.normal(size=n + m), rng.normal(size=m)
+    rhs = rng.normal(size=n + m)
     np.testing.assert_allclose(kkt.solve(rhs), np.linalg.solve(dense, rhs), rtol=1e-6, atol=1e-7)
-    np.testing.assert_allclose(kkt.transposed_product(at.jacobian, y), y @ j, atol=1e-9)
+    np.testing.assert_allclose(linear.reduced, at.gradient + y @ j, atol=1e-9)
+    np.testing.assert_allclose(linear.excess, at.excess, atol=1e-12)
     assert kkt.is_minimum() == ((np.linalg.eigvalsh(dense) > 0).sum() == n)
 
 
