@@ -33,7 +33,7 @@ from opf.solving.stack import Stack
 
 _BATCH_STATES = 10_000
 # Nearly symmetric, and far too sparse for supernodes to pay.
-_SPARSE_LU = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 1}
+_SPARSE_LU = {"diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 1}
 
 
 def price_parts(
@@ -106,7 +106,7 @@ def _solved(
     )
 
     size = len(states)
-    slots = csc_array((np.arange(len(places[0])), places), (size, size))
+    system = _System(places, size)
     for first in range(0, len(alike), batch := max(1, _BATCH_STATES // size)):
         hours = alike[first : first + batch]
         entries = Stack(priced.during(hours)).evaluate(point.x[hours].ravel()).jacobian
@@ -119,7 +119,24 @@ def _solved(
                 rhs[:, k] = -np.bincount(equation[columns[source]], pull, size)
             rhs[:count, 1] -= pressed[:count]
             rhs[count:, 2] -= pressed[count:]
-            data = np.concatenate([jacobian[inside], weights[hour]])[slots.data]
-            matrix = csc_array((data, slots.indices, slots.indptr), slots.shape)
+            data = np.concatenate([jacobian[inside], weights[hour]])
             with suppress(RuntimeError):  # singular
-                yield hour, splu(matrix, **_SPARSE_LU).solve(rhs)[:count]
+                yield hour, system.solve(data, rhs)[:count]
+
+
+class _System:
+    """Square systems of one pattern. Ordering it takes three times as long as a factorisation."""
+
+    def __init__(self, places: tuple[Ints, Ints], size: int) -> None:
+        self._places, self._shape = places, (size, size)
+        self._ordered: tuple[Ints, csc_array] | None = None
+
+    def solve(self, data: Floats, rhs: Floats) -> Floats:
+        if self._ordered is None:
+            matrix = csc_array((data, self._places), self._shape)
+            position = splu(matrix, "MMD_AT_PLUS_A", **_SPARSE_LU).perm_c
+            moved = tuple(position[each] for each in self._places)
+            self._ordered = position, csc_array((np.arange(len(data)), moved), self._shape)
+        position, slots = self._ordered
+        matrix = csc_array((data[slots.data], slots.indices, slots.indptr), self._shape)
+        return splu(matrix, "NATURAL", **_SPARSE_LU).solve(rhs[np.argsort(position)])[position]

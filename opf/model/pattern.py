@@ -1,14 +1,14 @@
 """The sparsity of one hour, worked out once: sums the terms' entries into sparse matrices."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from cases.arrays import Floats, Ints
 from opf.model.terms import Sparsity, Term
 
-_LONG_ROW = 5000  # from here, turning the hours into columns costs more than a product for each
+_LONG_ROW = 500  # from here, a call for each hour costs less than numbering all hours' sums
 
 
 class Pattern:
@@ -23,7 +23,7 @@ class Pattern:
         position = np.full(all_rows + 1, len(rows))
         position[rows] = np.arange(len(rows))
         every = np.arange(variables)
-        self._values = _summation(position[places.value_rows], len(rows) + 1)
+        self._values = _Sums(position[places.value_rows], len(rows) + 1)
 
         gradient = len(rows) * variables + every
         keys = position[places.jacobian_rows] * variables + places.jacobian_columns
@@ -36,29 +36,31 @@ class Pattern:
         self.hessian_columns, self.hessian_rows = np.divmod(keys, variables)
 
     def values(self, parts: list[Floats]) -> Floats:
-        return _summed(self._values, parts)
+        return self._values.of(parts)
 
     def jacobian(self, parts: list[Floats]) -> Floats:
-        return _summed(self._jacobian, parts)
+        return self._jacobian.of(parts)
 
     def hessian(self, parts: list[Floats]) -> Floats:
-        return _summed(self._hessian, parts)
+        return self._hessian.of(parts)
 
 
-def _merged(keys: Ints, always: Ints) -> tuple[Ints, csc_array]:
+class _Sums(NamedTuple):
+    target: Ints
+    """For each entry, the sum that it is part of."""
+    size: int
+
+    def of(self, parts: list[Floats]) -> Floats:
+        entries = np.concatenate(parts, axis=1)
+        if len(entries) == 1:
+            return np.bincount(self.target, entries[0], self.size)[None].astype(float, copy=False)
+        if entries.shape[1] > _LONG_ROW:
+            return np.array([np.bincount(self.target, hour, self.size) for hour in entries])
+        targets = self.target + self.size * np.arange(len(entries))[:, None]
+        sums = np.bincount(targets.ravel(), entries.ravel(), self.size * len(entries))
+        return sums.reshape(len(entries), -1).astype(float, copy=False)
+
+
+def _merged(keys: Ints, always: Ints) -> tuple[Ints, _Sums]:
     distinct, target = np.unique(np.concatenate([keys, always]), return_inverse=True)
-    return distinct, _summation(target[: len(keys)], len(distinct))
-
-
-def _summation(target: Ints, count: int) -> csc_array:
-    starts = np.arange(len(target) + 1, dtype=np.int32)
-    return csc_array((np.ones(len(target)), target.astype(np.int32), starts), (count, len(target)))
-
-
-def _summed(summation: csc_array, parts: list[Floats]) -> Floats:
-    entries = np.concatenate(parts, axis=1)
-    if len(entries) == 1:
-        return (summation @ entries[0])[None]
-    if entries.shape[1] > _LONG_ROW:
-        return np.array([summation @ hour for hour in entries])
-    return (summation @ entries.T).T
+    return distinct, _Sums(target[: len(keys)], len(distinct))

@@ -54,7 +54,7 @@ class Term:
         return [a for a in vars(self).values() if isinstance(a, np.ndarray) and a.ndim > 1]
 
     def during(self, hours: Ints | slice) -> Self:
-        return self._sliced(lambda a: a[hours] if a.ndim > 1 else a)
+        return self._sliced(lambda a: a[hours] if a.ndim > 1 else a) if self.hourly else self
 
     def only(self, items: Bools) -> Self:
         return self._sliced(lambda a: a[:, items] if a.ndim > 1 else a[items])

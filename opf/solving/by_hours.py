@@ -74,7 +74,7 @@ def solve_by_hours(
     if solution.point is None:
         solution = _from_apart(problem, job, progress, relaxed)
     if solution.point is not None:
-        solution.residuals = residuals(problem, solution.point)
+        solution.residuals = residuals(problem, solution.point, job.cores_for(problem))
         if solution.residuals.hold:
             return solution
     elif solution.infeasible or problem.hours == 1 or job.stop.is_set():

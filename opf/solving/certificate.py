@@ -1,11 +1,13 @@
 """The optimality conditions of a problem, recomputed at a point."""
 
 from dataclasses import astuple, dataclass
+from itertools import chain
 
 import numpy as np
 
-from cases.arrays import Bools, Floats
+from cases.arrays import Bools, Floats, Ints
 from opf.model import Point, Problem
+from opf.solving.cores import on_cores
 from opf.solving.stack import Stack
 
 # Hours are checked this many variables at a time, so that a long horizon needs no more memory.
@@ -34,7 +36,7 @@ def multiplier_level(y: Floats) -> float:
     return max(1.0, float(np.partition(np.abs(y), quartile, axis=None)[quartile]))
 
 
-def residuals(problem: Problem, point: Point) -> Residuals:
+def residuals(problem: Problem, point: Point, cores: int = 1) -> Residuals:
     """For the rows that `problem` enforces."""
     coupling = problem.coupling
     y_coupling = point.y_coupling[coupling.active]
@@ -45,21 +47,24 @@ def residuals(problem: Problem, point: Point) -> Residuals:
     level = max(multiplier_level(y) for y in point.y[:, problem.is_equality])
     missed, is_limit = coupling.violation(point.x)[coupling.active], ~coupling.is_equality
     worst = [_inequalities(missed, y_coupling * is_limit[coupling.active])]
-    size = max(1, _CHUNK_VARIABLES // problem.variables)
-    for first in range(0, problem.hours, size):
-        hours = np.arange(first, min(first + size, problem.hours))
+
+    def during(hours: Ints) -> list[tuple[float, float, float]]:
         stack, part = Stack(uncoupled.during(hours)), point.during(hours)
         x, y, equal = part.x.ravel(), stack.multipliers(part), stack.is_equality
         at = stack.evaluate(x)
         rows, columns = stack.jacobian_places
         dual: Floats = at.gradient + np.bincount(columns, at.jacobian * y[rows], len(x))
         dual = dual + (from_coupling[hours] - part.z_lower + part.z_upper).ravel()
-        worst += [
+        return [
             (np.abs(at.excess[equal]).max(), np.abs(dual).max(), 0.0),
             _inequalities(at.excess[~equal], y[~equal]),
             _inequalities(stack.x_lower - x, part.z_lower.ravel()),
             _inequalities(x - stack.x_upper, part.z_upper.ravel()),
         ]
+
+    count = max(cores, problem.hours * problem.variables // _CHUNK_VARIABLES + 1)
+    chunks = np.array_split(np.arange(problem.hours), min(count, problem.hours))
+    worst += chain(*on_cores(during, chunks, cores))
     primal, stationary, complementary = np.nan_to_num(np.max(worst, axis=0), nan=np.inf)
     return Residuals(float(primal), float(stationary / level), float(complementary / level))
 
