@@ -10,8 +10,8 @@ from opf.model import Point, Problem
 from opf.solving.cores import on_cores
 from opf.solving.stack import Stack
 
-# Hours are checked this many variables at a time, so that a long horizon needs no more memory.
-_CHUNK_VARIABLES = 200_000
+# Hours are checked this many variables at a time, so that the same memory serves again and again.
+_CHUNK_VARIABLES = 12_000
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,11 @@ def residuals(problem: Problem, point: Point, cores: int = 1) -> Residuals:
             _inequalities(x - stack.x_upper, part.z_upper.ravel()),
         ]
 
-    count = max(cores, problem.hours * problem.variables // _CHUNK_VARIABLES + 1)
-    chunks = np.array_split(np.arange(problem.hours), min(count, problem.hours))
-    worst += chain(*on_cores(during, chunks, cores))
+    def in_chunks(hours: Ints) -> list[tuple[float, float, float]]:
+        size = max(1, _CHUNK_VARIABLES // problem.variables)
+        return [each for k in range(0, len(hours), size) for each in during(hours[k : k + size])]
+
+    worst += chain(*on_cores(in_chunks, np.array_split(np.arange(problem.hours), cores), cores))
     primal, stationary, complementary = np.nan_to_num(np.max(worst, axis=0), nan=np.inf)
     return Residuals(float(primal), float(stationary / level), float(complementary / level))
 

@@ -11,17 +11,17 @@ from tests.networks import polynomial, two_buses
 
 @pytest.mark.parametrize("method", ["follow", "ipopt"])
 def test_a_dear_hour_takes_its_neighbours_optimum(method):
-    """One unit costs 40·P - 0.1·P², and the other 30·P. At 150 MW either alone is a local optimum:
-    the first for 3750 at a price of 10, and the second for 4500 at 30."""
+    """One unit costs 40·P - 0.1·P², and the other 30·P. At 95 MW either alone is a local optimum:
+    the first for 2897.5 at a price of 21, and the second for 2850 at 30."""
     case = two_buses(costs=[polynomial(-0.1, 40, 0), polynomial(30, 0)])
     case["gen"][:, 8] = 250, 155
-    result = clear(case, profile=pd.DataFrame({"mw": [20, 30, 40, 150, 235]}), method=method)
+    result = clear(case, profile=pd.DataFrame({"mw": [20, 30, 40, 95, 235]}), method=method)
     cost = result.generators.groupby("hour")["cost_p"].sum()
-    assert cost.tolist() == approx([600, 900, 1200, 3750, 3877.5], abs=1e-2)
+    assert cost.tolist() == approx([600, 900, 1200, 2850, 3877.5], abs=1e-2)
     if method == "follow":
         met = result.summary["solver"]["other_optima"]
-        assert met["hours"] == [4] and met["largest_cost_difference"] == approx(750, abs=1e-2)
-        assert met["largest_price_difference"] == approx(20, abs=1e-3)
+        assert met["hours"] == [4] and met["largest_cost_difference"] == approx(47.5, abs=1e-2)
+        assert met["largest_price_difference"] == approx(9, abs=1e-3)
         assert "Several local optima were met in hour 4" in " ".join(result.summary["notes"])
     assert check(result)
 

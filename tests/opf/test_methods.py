@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from analysis import check, clear
 from cases import InputError
-from opf.solving import fallback, following
+from opf.solving import fallback, following, joining
 from tests.networks import branch, bus, case, gen, nine_buses, polynomial, random_study
 
 
@@ -83,3 +83,47 @@ def test_a_saddle_is_not_taken_for_the_optimum(method, scale):
     bids = pd.DataFrame({"bus": [2], "price": 15, "slope": 0, "energy_mwh": 40})
     result = clear(mpc, profile=pd.DataFrame({"scale": scale}), shifting_bids=bids, method=method)
     assert sorted(result.bids.p_mw) == pytest.approx([0, 40], abs=1e-4)
+
+
+DAY = pd.DataFrame({"scale": [0.7, 0.8, 0.9, 1.0, 0.9, 0.8, 0.75, 0.95, 0.8, 0.7]})
+STORE = pd.DataFrame({"bus": [5], "power_mw": 20, "energy_mwh": 40})
+BID = pd.DataFrame({"bus": [7], "price": 60, "slope": 0.5, "lpf": 0.1})
+
+
+@pytest.mark.parametrize("steps", [15, -1])
+@pytest.mark.parametrize("links", [{"storage": STORE}, {"storage": STORE, "shifting_bids": BID}])
+def test_hours_joined_from_a_guess_agree_with_the_stacked_problem(links, steps, monkeypatch):
+    """With no steps allowed, the guess is given up and the hours are first solved apart."""
+    monkeypatch.setattr(joining, "GUESSED", joining.GUESSED._replace(patience=steps))
+    monkeypatch.setattr(joining, "WARM", [joining.GUESSED])
+    fast = clear(nine_buses(), profile=DAY, **links)
+    assert_same_market(fast, clear(nine_buses(), profile=DAY, **links, method="stacked"))
+    solver = fast.summary["solver"]
+    assert check(fast) and not solver["fell_back_to_stacked"]
+    assert len(solver["retries"]) == (steps < 0)
+
+
+def test_an_infeasible_hour_between_the_anchors_is_named():
+    """Its load is ordinary in total, but more than the lines to bus 5 can carry."""
+    profile = pd.DataFrame({"5": 90.0, "7": 300 * DAY["scale"]})
+    profile.loc[1] = 330, 0
+    mpc = nine_buses()
+    mpc["branch"][np.isin(mpc["branch"][:, :2], 5).any(axis=1), 5] = 120
+    result = clear(mpc, profile=profile, storage=STORE)
+    assert result.status == "infeasible" and set(result.diagnosis["hour"]) == {2}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"offers": pd.DataFrame({"gen": [2], "hour": [3], "a": 0, "b": 1.0, "c": 0})},
+        {"availability": pd.DataFrame({"hour": [1, 2, 3, 4], "2": [300, 300, 60, 300]})},
+        {"shifting_bids": BID.assign(hour=3)},
+    ],
+)
+def test_hours_of_equal_load_that_differ_otherwise_are_each_solved(table):
+    study = {"profile": pd.DataFrame({"scale": [0.9] * 4}), **table}
+    fast = clear(nine_buses(), **study)
+    assert_same_market(fast, clear(nine_buses(), **study, method="stacked"))
+    assert not fast.summary["solver"]["fell_back_to_stacked"]
+    assert fast.buses.groupby("hour")["lmp_p"].mean().round(3).nunique() == 2
