@@ -5,6 +5,7 @@ BIN := $(VENV)/bin
 DATA ?=
 
 .PHONY: run test lint bench bench-quick lock clean
+.SECONDARY:
 
 run: $(VENV)/run.installed
 	$(BIN)/gridclear clear ieee30-prds --out out/ieee30-prds
@@ -25,23 +26,27 @@ bench-quick: $(VENV)/dev.installed .venv-ac/installed
 	$(BIN)/python -m benchmarks.pglib --most-buses 3200
 	$(BIN)/python -m benchmarks.scheduling days
 
-bench: $(VENV)/dev.installed .venv-ac/installed .venv-pypsa/installed .venv-egret/installed
-	$(BIN)/python -m benchmarks.ac
-	$(BIN)/python -m benchmarks.pglib
-	for what in soc sdp days optima; do $(BIN)/python -m benchmarks.bounds $$what; done
-	$(BIN)/python -m benchmarks.pandapower_nets
-	$(BIN)/python -m benchmarks.pandapower_random
-	$(BIN)/python -m benchmarks.psse
-	$(BIN)/python -m benchmarks.dc
-	$(BIN)/python -m benchmarks.storage
-	$(BIN)/python -m benchmarks.sweep
-	$(BIN)/python -m benchmarks.equilibrium
-	$(BIN)/python -m benchmarks.equilibrium --ramped
-	$(BIN)/python -m benchmarks.commit $(if $(DATA),--data $(DATA)/rts-gmlc)
-	$(BIN)/python -m benchmarks.scheduling $(if $(DATA),--data $(DATA)/rts-gmlc)
-	$(BIN)/python -m benchmarks.security $(if $(DATA),--data $(DATA)/rts-gmlc)
-	$(BIN)/python -m benchmarks.feeder $(if $(DATA),--data $(DATA)/feeders)
-	$(if $(DATA),$(BIN)/python -m benchmarks.matpower_cases --data $(DATA))
+# Each part leaves its table in $(BENCH), so a run that was stopped goes on where it was.
+BENCH ?= out/bench
+ON = $(if $(DATA),--data $(abspath $(DATA))/$(1))
+PARTS := ac pglib bounds-soc bounds-sdp bounds-days bounds-optima pandapower_nets pandapower_random \
+	psse dc storage sweep equilibrium equilibrium-ramped commit scheduling security feeder \
+	$(if $(DATA),matpower_cases)
+ARGS_equilibrium-ramped = --ramped
+ARGS_commit = $(call ON,rts-gmlc)
+ARGS_scheduling = $(call ON,rts-gmlc) --out $(BENCH)
+ARGS_security = $(call ON,rts-gmlc)
+ARGS_feeder = $(call ON,feeders)
+ARGS_matpower_cases = $(call ON,)
+
+bench: $(PARTS:%=$(BENCH)/%.txt)
+
+$(BENCH)/%.txt: SHELL := bash
+$(BENCH)/%.txt: | $(VENV)/dev.installed .venv-ac/installed .venv-pypsa/installed .venv-egret/installed
+	@mkdir -p $(BENCH)
+	set -o pipefail; $(BIN)/python -u -m benchmarks.$(firstword $(subst -, ,$*)) \
+		$(or $(ARGS_$*),$(word 2,$(subst -, ,$*))) | tee $@.part
+	@mv $@.part $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

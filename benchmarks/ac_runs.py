@@ -40,9 +40,9 @@ def gridclear(case: Path, work: str) -> Run:
 
     def run() -> dict[str, Any]:
         result = analysis.clear(case, **tables)
-        fell_back = len(result.summary["solver"]["hours_by_ipopt"]) - 1
+        fell_back = sum(len(retry["hours"]) for retry in result.summary["solver"]["retries"])
         failed = 0 if result.solved else len(tables["profile"])
-        return {"objective": result.objective, "failed": failed, "fell_back": max(fell_back, 0)}
+        return {"objective": result.objective, "failed": failed, "fell_back": fell_back}
 
     return run
 
