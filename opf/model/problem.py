@@ -37,7 +37,7 @@ class Point:
         return Point(*(part[hours] for part in hourly), y_coupling.copy())  # type: ignore[call-arg]
 
     def toward(self, other: "Point", share: float) -> "Point":
-        """The point at this share of the way, with no word on what is unique."""
+        """A start at this share of the way."""
         names = ("x", "y", "z_lower", "z_upper", "y_coupling")
         own, far = vars(self), vars(other)
         return replace(self, **{k: own[k] + share * (far[k] - own[k]) for k in names})

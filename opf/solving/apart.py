@@ -62,7 +62,7 @@ class Apart:
             self._is_kept = excess.max(axis=1) < TOLERANCE.feasibility
         progress("Solving hours", 0, problem.hours)
         self._monitored, self._middle = Monitored(self.problem, near), len(self._hours) // 2
-        self._unconfirmed = self._monitored
+        self._first_rows = self._monitored
         self._done: dict[int, Attempt] = {}
         self._done = self._solved([self._middle], self._monitored)
         self.first = self._done[self._middle]
@@ -103,9 +103,9 @@ class Apart:
     def confirm(self) -> None:
         self._on_cores([], confirm=True)
 
-    def attempts(self) -> list[Attempt]:
-        """By hour, of those that were tried."""
-        by_hour = {int(each.hours[0]): each for each in self._done.values()}
+    def hand_over(self) -> list[Attempt]:
+        """The attempts by hour, of those that were tried. They are not kept here."""
+        by_hour, self._done = {int(each.hours[0]): each for each in self._done.values()}, {}
         return [
             replace(found, hours=np.array([hour]), iterations=found.iterations * (hour == first))
             for hour, first in enumerate(self.alike.tolist())
@@ -113,9 +113,11 @@ class Apart:
         ]
 
     def _on_cores(self, tasks: list[list[int]], confirm: bool = False) -> None:
+        """Each task is a list of ranks. An empty one is Ipopt's confirmation of the first hour."""
+
         def work(ranks: list[int]) -> tuple[dict[int, Attempt], Bools]:
             if not ranks:
-                solver = Fallbacks(self._unconfirmed.twin(), self.job, least_violation)
+                solver = Fallbacks(self._first_rows.twin(), self.job, least_violation)
                 return {self._middle: solver.confirm(self.first)}, self._monitored.rows
             monitored = self._monitored.twin()
             return self._solved(ranks, monitored), monitored.rows
@@ -135,19 +137,18 @@ class Apart:
         """One after another, each from the nearest that are solved."""
         solver, done = Fallbacks(monitored, self.job, least_violation), dict(self._done)
         known = sorted(rank for rank, each in done.items() if each.point)
-        blended = replace(
-            self.job, warm=(BETWEEN._replace(aim=self.job.warm[0].aim), *self.job.warm[1:])
-        )
+        first, *others = self.job.warm
+        closer = first if first.careful else BETWEEN._replace(aim=first.aim)
+        blended = replace(self.job, warm=(closer, *others))
+        is_slow_to_fail = self.problem.variables > _SLOW_TO_FAIL_VARIABLES
         for rank in ranks:
-            is_lost = (
-                self.problem.variables > _SLOW_TO_FAIL_VARIABLES and _INFEASIBLE in self._state
-            )
+            is_lost = is_slow_to_fail and _INFEASIBLE in self._state
             if done and (is_lost or self.job.stop.is_set()):
                 break
             hours, (start, is_blend) = self._hours[[rank]], self._start(rank, known, done)
             if self._relaxed and (start is None or self._is_kept[hours[0]]):
                 start = self._relaxed.during(hours)
-            solver.job = blended if is_blend and not self.job.warm[0].careful else self.job
+            solver.job = blended if is_blend else self.job
             attempt = solver.solve(hours, start, self._share)
             if attempt.point is None and self._share < 1:
                 attempt = solver.solve(hours, start)  # the hour may need more than its share

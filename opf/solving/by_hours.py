@@ -105,24 +105,30 @@ def _from_apart(
     apart = Apart(problem, job, progress, relaxed)
     if pricing := Pricing.if_suited(problem, apart.first):
         apart.go_on_with(pricing.problem, pricing.at_first(job))
-    is_easy, tried = apart.solve_anchors(), list[Attempt]()
-    if is_easy and job.follow and not relaxed and len(problem.coupling.bound):
+    trial = None
+    if apart.solve_anchors() and job.follow and not relaxed and len(problem.coupling.bound):
         point = apart.guess()
+        if pricing:
+            point.y_coupling[problem.coupling.is_budget] = pricing.prices
         if _is_mostly_linked(problem, point, by_budgets=pricing is None):
-            if pricing:
-                point.y_coupling[problem.coupling.is_budget] = pricing.prices
-            join = Join(np.arange(problem.hours), problem.coupling.is_budget, is_trial=True)
-            if join.solve(problem, point, job, progress):
+            trial = Join(np.arange(problem.hours), problem.coupling.is_budget, is_trial=True)
+            if trial.solve(problem, point, job, progress):
                 apart.confirm()
-                return HorizonSolve(point, _spent(apart.attempts()) + join.attempts, join)
-            tried = join.attempts
+                attempts = [replace(each, point=None) for each in apart.hand_over()]
+                return HorizonSolve(point, attempts + trial.attempts, trial)
+    given_up, trial = trial.attempts if trial else [], None
     apart.solve_rest()
-    attempts = apart.attempts()
+    solution = _linked(apart, pricing, job, progress)
+    solution.attempts += given_up
+    return solution
+
+
+def _linked(apart: Apart, pricing: Pricing | None, job: Job, progress: Progress) -> HorizonSolve:
+    """Meet the coupling rows, from the optima of all hours apart."""
+    problem, attempts = apart.whole, apart.hand_over()
     if sum(attempt.solved for attempt in attempts) < problem.hours:
         return HorizonSolve(attempts=attempts)
     others = restart_dear_hours(apart.problem, attempts, apart.by_load, job, progress)
-    alike = apart.alike
-    del apart
     point, prices = problem.blank_point(np.zeros(problem.x_lower.shape)), []
     for attempt in attempts:
         assert attempt.point is not None
@@ -132,8 +138,8 @@ def _from_apart(
     hours = NONE
     if pricing:
         progress("Balancing the budgets", 0, 0)
-        if pricing.balance(point, job, attempts, alike):
-            return HorizonSolve(point, attempts + tried, other_optima=others)
+        if pricing.balance(point, job, attempts, apart.alike):
+            return HorizonSolve(point, attempts, other_optima=others)
         hours = np.arange(problem.hours)
     elif problem.hours == 1 or np.max(prices, initial=0) > _BINDING_PRICE:
         point.y_coupling[:] = np.mean(prices, axis=0)
@@ -141,7 +147,7 @@ def _from_apart(
     join = Join(hours, problem.coupling.is_budget)
     solved = join.solve(problem, point, job, progress)
     return HorizonSolve(
-        point if solved else None, attempts + join.attempts + tried, join, other_optima=others
+        point if solved else None, attempts + join.attempts, join, other_optima=others
     )
 
 
@@ -152,7 +158,3 @@ def _is_mostly_linked(problem: Problem, guess: Point, by_budgets: bool) -> bool:
     if by_budgets and guess.y_coupling.max() > _BINDING_PRICE:
         hours = np.union1d(hours, drawing_hours(problem, guess))
     return len(hours) > max(problem.hours / 2, _FEW_HOURS)
-
-
-def _spent(attempts: list[Attempt]) -> list[Attempt]:
-    return [replace(attempt, point=None) for attempt in attempts]

@@ -158,7 +158,7 @@ class Iterate:
                 break
             if provisional and self._is_good_start() and self._budget_binds():
                 return self._point()
-            if self.error < pace.aim:
+            if self.error < pace.aim and self._is_good_start():
                 return self._point()
             objectives.append(self.at.objective)
             if pace.settles and self._damping and self._has_settled(objectives):

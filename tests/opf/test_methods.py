@@ -118,7 +118,7 @@ def test_an_infeasible_hour_between_the_anchors_is_named():
     [
         {"offers": pd.DataFrame({"gen": [2], "hour": [3], "a": 0, "b": 1.0, "c": 0})},
         {"availability": pd.DataFrame({"hour": [1, 2, 3, 4], "2": [300, 300, 60, 300]})},
-        {"shifting_bids": BID.assign(hour=3)},
+        {"shifting_bids": BID.loc[[0] * 4].assign(hour=[1, 2, 3, 4], price=[60, 60, 90, 60])},
     ],
 )
 def test_hours_of_equal_load_that_differ_otherwise_are_each_solved(table):
