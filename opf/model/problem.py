@@ -73,6 +73,12 @@ class Coupling:
         excess = self.excess(x)
         return np.where(self.is_equality, np.abs(excess), excess)
 
+    def pull(self, point: Point) -> Floats:
+        """(hour, variable): the active rows' part in the Lagrangian's gradient."""
+        pull, prices = np.zeros(point.x.shape), self.active * point.y_coupling
+        np.add.at(pull, (self.hour, self.column), self.weight * prices[self.row])
+        return pull
+
     def has_pattern_of(self, other: "Coupling") -> bool:
         parts = ("active", "row", "hour", "column")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in parts)

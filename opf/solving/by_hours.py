@@ -18,6 +18,7 @@ from opf.model.terms import NONE
 from opf.solving.apart import Apart
 from opf.solving.attempts import Attempt, Job
 from opf.solving.certificate import Residuals, residuals, touched
+from opf.solving.dear_hours import ROUGH, DearHours, neighbouring
 from opf.solving.fallback import Fallbacks
 from opf.solving.infeasibility import least_violation
 from opf.solving.joining import Join, drawing_hours
@@ -112,7 +113,7 @@ def _from_apart(
             point.y_coupling[problem.coupling.is_budget] = pricing.prices
         if _is_mostly_linked(problem, point, by_budgets=pricing is None):
             trial = Join(np.arange(problem.hours), problem.coupling.is_budget, is_trial=True)
-            if trial.solve(problem, point, job, progress):
+            if trial.solve(problem, point, job, progress) and not _has_dear_hour(apart, point):
                 apart.confirm()
                 attempts = [replace(each, point=None) for each in apart.hand_over()]
                 return HorizonSolve(point, attempts + trial.attempts, trial)
@@ -158,3 +159,7 @@ def _is_mostly_linked(problem: Problem, guess: Point, by_budgets: bool) -> bool:
     if by_budgets and guess.y_coupling.max() > _BINDING_PRICE:
         hours = np.union1d(hours, drawing_hours(problem, guess))
     return len(hours) > max(problem.hours / 2, _FEW_HOURS)
+
+
+def _has_dear_hour(apart: Apart, point: Point) -> bool:
+    return bool(DearHours(apart.whole, point).excess(*neighbouring(apart.by_load)).max() > ROUGH)

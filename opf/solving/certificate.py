@@ -40,9 +40,7 @@ def residuals(problem: Problem, point: Point, cores: int = 1) -> Residuals:
     """For the rows that `problem` enforces."""
     coupling = problem.coupling
     y_coupling = point.y_coupling[coupling.active]
-    from_coupling = np.zeros(point.x.shape)
-    pull = coupling.weight * (coupling.active * point.y_coupling)[coupling.row]
-    np.add.at(from_coupling, (coupling.hour, coupling.column), pull)
+    from_coupling = coupling.pull(point)
     uncoupled = problem.uncoupled()
     level = max(multiplier_level(y) for y in point.y[:, problem.is_equality])
     missed, is_limit = coupling.violation(point.x)[coupling.active], ~coupling.is_equality

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from analysis import check, clear
 from cases import InputError
 from opf.solving import fallback, following, joining
-from tests.networks import branch, bus, case, gen, nine_buses, polynomial, random_study
+from tests.networks import branch, bus, case, gen, nine_buses, polynomial, random_study, two_buses
 
 
 def assert_same_market(fast, plain):
@@ -127,3 +127,14 @@ def test_hours_of_equal_load_that_differ_otherwise_are_each_solved(table):
     assert_same_market(fast, clear(nine_buses(), **study, method="stacked"))
     assert not fast.summary["solver"]["fell_back_to_stacked"]
     assert fast.buses.groupby("hour")["lmp_p"].mean().round(3).nunique() == 2
+
+
+def test_a_dear_hour_among_joined_hours_takes_the_cheaper_optimum():
+    """One unit costs 40·P - 0.1·P², and the other 30·P. At 90 MW the first alone is a local
+    optimum, for 2790 against 2700. The store is too small to matter, but joins the hours."""
+    mpc = two_buses(costs=[polynomial(-0.1, 40, 0), polynomial(30, 0)])
+    mpc["gen"][:, 8] = 250, 155
+    profile = pd.DataFrame({"mw": [20, 25, 30, 35, 40, 90, 160, 235]})
+    store = pd.DataFrame({"bus": [2], "power_mw": 0.01, "energy_mwh": 0.01})
+    result = clear(mpc, profile=profile, storage=store)
+    assert result.generators.query("hour == 6")["cost_p"].sum() == pytest.approx(2700, abs=1)
