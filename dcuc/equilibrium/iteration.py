@@ -1,8 +1,8 @@
 """Best responses in turn, until nobody moves.
 
 Long spans are first searched only near the present schedule. Once the Discos come to rest there,
-a mixed-integer program bounds what each could gain. If that leaves it open, the search widens. A
-cycle is left by starting again elsewhere.
+a mixed-integer program looks for a deviation and, if none pays, bounds what each could gain. If
+that leaves it open, the search widens. A cycle is left by starting again elsewhere.
 """
 
 import time
@@ -13,15 +13,16 @@ import numpy as np
 from cases.arrays import Bools, Floats
 from dcuc.equilibrium.game import LEAST_TOLERANCE, RELATIVE_TOLERANCE
 from dcuc.equilibrium.horizon import Subgame
-from dcuc.equilibrium.mixed_integer import bounded_response
+from dcuc.equilibrium.mixed_integer import WholeResponse
 from dcuc.equilibrium.pivoting import Unfinished
 from dcuc.equilibrium.response import Responder
 
 EFFORTS = (60, 600, 6000, 30000)
 TOO_LARGE = f"linked hours have more than {EFFORTS[-1]:,} regions"
 _MOST_ROUNDS, _PATIENCE, _JUDGED_EVERY = 60, 6, 8
-_NIL = 1e-5
-_BOUNDING_S = 60.0  # for one Disco's mixed-integer program
+_NIL, _SAME_MW, _SEARCH_SHARE = 1e-5, 1e-3, 0.5
+# For one Disco's mixed-integer program: seconds, and the share of the time that is left.
+_BOUNDING_S, _BOUNDING_SHARE = 60.0, 0.75
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,9 @@ class Rounds:
         self.discos = range(len(horizon.game.discos))
         self.best, self.rounds, self.ending = self.unjudged(start_mw), 0, ""
         self.starts = self.judged = self._level = 0
+        self._deadline = horizon.deadline
+        if len(horizon.hours) > 1:  # so that there is time to bound the regret wherever it stops
+            horizon.deadline -= (1 - _SEARCH_SHARE) * min(self._deadline - time.monotonic(), 1e9)
 
     def unjudged(self, dg_mw: Floats) -> Judged:
         unknown = np.full(len(self.discos), np.nan)
@@ -78,25 +82,35 @@ class Rounds:
             )
         return self._kept(judged)
 
-    def bound(self, judged: Judged, until_one_gains: bool = False) -> tuple[Judged, Floats | None]:
-        """With a ceiling for each Disco that has none, and a deviation if one was found to pay."""
+    def bound(self, judged: Judged, unless_one_gains: bool = False) -> tuple[Judged, Floats | None]:
+        """With a ceiling for each Disco that has none, and a deviation if one was found to pay.
+        It may use the time that the search may not."""
         dg_mw, horizon, better = judged.dg_mw, self.horizon, None
-        if not len(waiting := np.flatnonzero(judged.is_open & np.isinf(judged.ceiling))):
+        if not (waiting := np.flatnonzero(judged.is_open & np.isinf(judged.ceiling)).tolist()):
             return judged, None
-        whole, ceiling = horizon.whole(dg_mw), judged.ceiling + np.zeros(len(self.discos))
-        judged = replace(
-            judged, profit=horizon.profits(dg_mw), gain=judged.gain.copy(), ceiling=ceiling
-        )
-        for done, disco in enumerate(waiting.tolist()):
-            share = min(1.5 / (len(waiting) - done), 1)
-            seconds = min(share * (horizon.deadline - time.monotonic()), _BOUNDING_S)
-            found = bounded_response(horizon, whole, disco, dg_mw, judged.tolerance[disco], seconds)
-            ceiling[disco], judged.gain[disco] = found.ceiling, max(judged.gain[disco], found.gain)
-            if found.gain > LEAST_TOLERANCE:
-                better = found.dg_mw
-                if until_one_gains:
-                    break
-        return self._kept(judged), better
+        searching, horizon.deadline = horizon.deadline, self._deadline
+        try:
+            whole, ceiling = horizon.whole(dg_mw), judged.ceiling + np.zeros(len(self.discos))
+            judged = replace(
+                judged, profit=horizon.profits(dg_mw), gain=judged.gain.copy(), ceiling=ceiling
+            )
+            responses = {
+                m: WholeResponse(horizon, whole, m, dg_mw, judged.tolerance[m]) for m in waiting
+            }
+            for disco in waiting if unless_one_gains else ():
+                if (found := responses[disco].likely()).gain > LEAST_TOLERANCE:
+                    judged.gain[disco] = max(judged.gain[disco], found.gain)
+                    return judged, found.dg_mw
+            for disco in waiting:
+                share = 1 if disco == waiting[-1] else _BOUNDING_SHARE
+                seconds = min(share * (horizon.deadline - time.monotonic()), _BOUNDING_S)
+                found = responses[disco].bounded(seconds)
+                ceiling[disco] = found.ceiling
+                judged.gain[disco] = max(judged.gain[disco], found.gain)
+                better = found.dg_mw if found.gain > LEAST_TOLERANCE else better
+            return self._kept(judged), better
+        finally:
+            horizon.deadline = searching
 
     def _kept(self, judged: Judged) -> Judged:
         if judged.regret <= self.best.regret:
@@ -123,6 +137,7 @@ class Rounds:
     def _rounds(self, dg_mw: Floats) -> list[Floats]:
         """Returns the last few schedules. `ending` says why, if the Discos did not come to rest."""
         visited, gains, self.starts = [dg_mw], [], self.starts + 1
+        left: list[Floats] = []
         for turn in range(_MOST_ROUNDS):
             self.rounds, gain = self.rounds + 1, 0.0
             for disco in self.discos:
@@ -139,10 +154,15 @@ class Rounds:
             if judged.gain.any() and not is_stuck:
                 continue
             if judged.is_open.any() and not self._level:
-                judged, better = self.bound(judged, until_one_gains=not is_stuck)
-                if better is not None and not is_stuck:
-                    dg_mw = visited[-1] = better
-                    gains[-1] += judged.gain.max()
+                # A schedule that stands still has come back too, but is no cycle the first time.
+                is_new = all(np.abs(dg_mw - each).max() > _SAME_MW for each in left)
+                may_leave = is_new and not (is_stuck and judged.gain.max() > LEAST_TOLERANCE)
+                judged, better = self.bound(judged, unless_one_gains=may_leave)
+                if better is not None and may_leave:
+                    left.append(dg_mw)
+                    dg_mw, visited, gains = better, [better], []
+                    if np.isinf(self.best.regret):
+                        self.best = self.unjudged(dg_mw)
                     continue
             if judged.is_open.any():
                 self._try_harder()

@@ -6,7 +6,10 @@ the profit. More tangents are added where its solution lies, until the two agree
 """
 
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +20,7 @@ from dcuc.equilibrium.branching import Undecided
 from dcuc.equilibrium.game import LEAST_TOLERANCE, Game
 from dcuc.equilibrium.horizon import OUT_OF_TIME, Subgame
 from dcuc.equilibrium.pivoting import Unfinished
-from dcuc.equilibrium.reach import Reach, reach_of
+from dcuc.equilibrium.reach import Deviations, Reach
 from dcuc.equilibrium.spans import Region, Span
 from dcuc.equilibrium.walk import CLEARANCE_MW
 from dcuc.market.clearing import solve_market
@@ -25,7 +28,7 @@ from dcuc.solving import Highs, NoOptimum, Program
 from dcuc.solving.duals import independent_parts
 from dcuc.solving.highs import BRANCHING, SMALL
 
-_ROUNDS = 12
+_ROUNDS, _GLANCE_S = 12, 5.0
 _TANGENTS = (0.1, -0.1, 0.3, -0.3, 1.0, -1.0)  # as shares of each direction's range
 # The solution may sit on a jump, at the better of its prices. These look for that side of it: a
 # share more of the move, and MW more of each DG.
@@ -41,37 +44,61 @@ class Bounded:
     gain: float
 
 
-def bounded_response(
-    horizon: Subgame,
-    whole: tuple[Span, Region],
-    disco: int,
-    dg_mw: Floats,
-    tolerance: float,
-    seconds: float,
-) -> Bounded:
-    clock = Clock().within(min(seconds, horizon.deadline - time.monotonic()))
+class WholeResponse:
+    """One Disco's, to one schedule."""
 
-    def tick() -> None:
-        if not clock.left:
-            raise Unfinished(OUT_OF_TIME)
+    def __init__(
+        self,
+        horizon: Subgame,
+        whole: tuple[Span, Region],
+        disco: int,
+        dg_mw: Floats,
+        tolerance: float,
+    ) -> None:
+        self._horizon, self._whole, self._disco = horizon, whole, disco
+        self._dg_mw, self._tolerance = dg_mw, tolerance
 
-    try:
-        reach = reach_of(*whole, disco, dg_mw, tick)
-    except (Undecided, Unfinished):
-        return Bounded(np.inf, dg_mw, 0.0)
-    ceiling, z = _best(reach, tolerance, clock)
-    span, best = whole[0], Bounded(ceiling, dg_mw, 0.0)
-    if not horizon.deadline > time.monotonic():
+    @cached_property
+    def _deviations(self) -> Deviations:
+        return Deviations(*self._whole, self._disco, self._dg_mw)
+
+    def likely(self) -> Bounded:
+        """With guessed big-Ms. That is quick and mostly finds the best, but bounds nothing."""
+        return replace(
+            self._within(_GLANCE_S, lambda _: self._deviations.guessed()), ceiling=np.inf
+        )
+
+    def bounded(self, seconds: float) -> Bounded:
+        return self._within(seconds, lambda tick: self._deviations.proved(tick))
+
+    def _within(self, seconds: float, reach_of: Callable[[Callable[[], None]], Reach]) -> Bounded:
+        horizon, disco, dg_mw = self._horizon, self._disco, self._dg_mw
+        clock = Clock().within(min(seconds, horizon.deadline - time.monotonic()))
+
+        def tick() -> None:
+            if not clock.left:
+                raise Unfinished(OUT_OF_TIME)
+
+        try:
+            reach = reach_of(tick)
+        except (Undecided, Unfinished):
+            return Bounded(np.inf, dg_mw, 0.0)
+        ceiling, z = _best(reach, self._tolerance, clock)
+        span, best, nil = self._whole[0], Bounded(ceiling, dg_mw, 0.0), self._tolerance / 100
+        with suppress(Unfinished):  # the ceiling stands
+            now = horizon.profits(dg_mw)[disco]
+            for share, mw in _STEPS if ceiling - now > nil else ():
+                changed = dg_mw.copy()
+                own = changed[horizon.during].flat[reach.free]
+                own += (1 + share) * z[: len(own)] + mw
+                own = np.clip(own, span.low[reach.free], span.high[reach.free])
+                changed[horizon.during].flat[reach.free] = own
+                gain = horizon.profits(changed)[disco] - now
+                if gain > max(best.gain, nil) and _is_paid(
+                    horizon.game, disco, dg_mw, changed, gain
+                ):
+                    best = Bounded(ceiling, changed, gain)
         return best
-    now, low, high = horizon.profits(dg_mw)[disco], span.low[reach.free], span.high[reach.free]
-    for share, mw in _STEPS if ceiling - now > tolerance / 100 else ():
-        changed = dg_mw.copy()
-        own = changed[horizon.during].flat[reach.free] + (1 + share) * z[: len(reach.free)] + mw
-        changed[horizon.during].flat[reach.free] = np.clip(own, low, high)
-        gain, enough = horizon.profits(changed)[disco] - now, max(best.gain, tolerance / 100)
-        if gain > enough and _is_paid(horizon.game, disco, dg_mw, changed, gain):
-            best = Bounded(ceiling, changed, gain)
-    return best
 
 
 def _is_paid(game: Game, disco: int, dg_mw: Floats, changed: Floats, gain: float) -> bool:

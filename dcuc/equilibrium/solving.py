@@ -1,7 +1,6 @@
 """Find a schedule, clear the market at it, and bound each Disco's regret there."""
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,7 +19,6 @@ from dcuc.market.clearing import BLAS, clear_market
 from dcuc.solving import NoOptimum
 
 METHODS = ("best-response", "complementarity")
-_SEARCH_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -86,10 +84,6 @@ def _searched(
         progress(
             "Seeking the equilibrium", hours.start, game.study.periods * bool(parts or waiting)
         )
-        if len(hours) > 1:  # so that there is time to bound the regret wherever the search stops
-            search.horizon.deadline = time.monotonic() + _SEARCH_SHARE * (
-                deadline - time.monotonic()
-            )
         try:
             task(search)
         except Unfinished as reason:
@@ -97,7 +91,6 @@ def _searched(
         except Blocked:
             search.ending = "the market is too near to having no solution"
         if len(hours) > 1 and math.isinf(search.best.regret):
-            search.horizon.deadline = deadline
             with suppress(Unfinished, Blocked):
                 search.bound(search.best)
         counts = search.rounds, search.starts, search.judged

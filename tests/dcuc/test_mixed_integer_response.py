@@ -9,7 +9,7 @@ from pytest import approx
 from benchmarks.equilibrium import ramped_game
 from dcuc.equilibrium import find_equilibrium
 from dcuc.equilibrium.horizon import horizons
-from dcuc.equilibrium.mixed_integer import bounded_response
+from dcuc.equilibrium.mixed_integer import WholeResponse
 from dcuc.equilibrium.response import Responder
 from tests.dcuc.disco_games import game_of, profits, random_game
 
@@ -24,7 +24,7 @@ def assert_as_the_walk(game, seed):
     for horizon in horizons(game):
         for disco in range(len(game.discos)):
             best = Responder(horizon).respond(disco, dg_mw, 10**4).best_profit
-            found = bounded_response(horizon, horizon.whole(dg_mw), disco, dg_mw, 0.01, 60)
+            found = WholeResponse(horizon, horizon.whole(dg_mw), disco, dg_mw, 0.01).bounded(60)
             if np.isfinite(found.ceiling):
                 assert best - 1e-3 <= found.ceiling <= best + 0.05
                 gained = profits(game, found.dg_mw)[disco] - profits(game, dg_mw)[disco]
