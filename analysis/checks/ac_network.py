@@ -11,13 +11,13 @@ from pypower.idx_bus import BUS_I
 from pypower.makeYbus import makeYbus
 from scipy.sparse import csr_matrix
 
+from analysis.checks import ac_price_parts
 from analysis.checks.condition import Condition, worst
 from analysis.checks.tables import COMPLEMENTARITY, FEASIBILITY, STATIONARITY, Limits, Tables
 from cases.arrays import Complexes, Floats
 from cases.results.result import Result
 from cases.study import Study
 from cases.study.network import branch_extras
-from cases.study.price_reference import reference_weights
 
 
 def conditions(study: Study, result: Result) -> Iterator[Condition]:
@@ -87,7 +87,8 @@ def conditions(study: Study, result: Result) -> Iterator[Condition]:
         ~buses.is_reference * np.abs(by_angle), np.abs(by_magnitude + mu_vmax - mu_vmin)
     )
     yield worst("prices agree with the network", gap, STATIONARITY, *at_bus)
-    yield worst("price parts sum to the price", _parts_gap(table), 10 * STATIONARITY, *at_bus)
+    if np.isfinite(voltage).all():
+        yield from ac_price_parts.conditions(table, grid.y_bus, voltage, switched_out)
 
 
 def _shunts(table: Tables) -> Iterator[Condition]:
@@ -99,16 +100,6 @@ def _shunts(table: Tables) -> Iterator[Condition]:
     limits.add(chosen - np.maximum(buses.shunt_pu.imag, 0), np.maximum(worth - STATIONARITY, 0))
     yield worst("shunt limits", limits.excess, FEASIBILITY, *at_bus)
     yield worst("prices agree with the shunts", limits.slack_price, COMPLEMENTARITY, *at_bus)
-
-
-def _parts_gap(table: Tables) -> Floats:
-    study, lmp = table.study, table("buses", "lmp_p")
-    island = study.network.buses.island
-    weights = reference_weights(study, table("buses", "load_mw"))
-    energy = study.at_buses(island, weights * lmp)[:, island]
-    total = sum(table("buses", part) for part in ("energy", "loss", "congestion", "voltage"))
-    gap = np.fmax(np.abs(total - lmp), np.abs(table("buses", "energy") - energy))
-    return gap / table.price
 
 
 class _Admittances:

@@ -109,10 +109,49 @@ def _models(stored: Stored) -> Iterator[Condition]:
     if told["status"] == "optimal":
         expected["status"] = "optimal"
     yield same_table("models.csv has the reported model", own, expected, "models.csv")
+    yield from _ranking(stored)
+    if "lmp_before" in tables["buses"]:
+        yield from _before(stored)
     if len(tables["models"]) > 1:
         why = "the other models' schedules are not stored"
         names = "models.*", "penalties.*", "buses.lmp_before", "*.p_before_mw"
         yield not_verified(why, *names)
+
+
+def _ranking(stored: Stored) -> Iterator[Condition]:
+    """A model's bound is below the cost, at its own penalty, of any schedule that it admits."""
+    tables = stored.result.tables
+    rows = pd.concat([tables[name] for name in ("models", "penalties") if name in tables])
+    rows = rows[rows["objective"].notna()]
+    objective, gap, penalty, cost, moved = (
+        rows[name].to_numpy(float)
+        for name in ("objective", "gap", "shift_penalty", "operating_cost", "shifted_mwh")
+    )
+    size, is_priced = np.maximum(np.abs(objective), 1), (rows["model"] == "nonnegative").to_numpy()
+    admits = ~np.isnan(penalty)[:, None] | np.isnan(penalty)
+    # The bound of the price condition rests on a big-M, which another penalty's prices may pass.
+    admits &= ~is_priced[:, None] | np.eye(len(rows), dtype=bool)
+    would_cost = cost + np.nan_to_num(penalty)[:, None] * moved
+    beaten = np.where(admits, (objective[:, None] - would_cost) / size[:, None] - gap[:, None], 0)
+    yield Condition("no model's bound is above a schedule that it admits", beaten.max(), 1e-6)
+    beyond = np.where(rows["status"] == "optimal", gap - stored.study.settings.gap, 0)
+    yield Condition("each optimal model is within the gap asked for", max(beyond.max(), 0), 1e-6)
+    negative = np.where(is_priced, -rows["min_lmp"].to_numpy(float), 0)
+    yield Condition("the price condition holds in its models", max(negative.max(), 0), 1e-4)
+
+
+def _before(stored: Stored) -> Iterator[Condition]:
+    """The first row of models.csv, from the plain model's prices and outputs."""
+    study, step = stored.study, stored.study.step_hours
+    lmp, p_mw = stored("buses", "lmp_before"), stored("generators", "p_before_mw")
+    expected = {
+        "wind_mwh": step * p_mw[:, study.generators.has_availability].sum(),
+        "consumer_payment": step * (lmp * study.fixed_mw).sum(),
+        "min_lmp": lmp.min(),
+        "shifted_mwh": 0.0,
+    }
+    plain, name = stored.result.tables["models"].head(1), "the plain model's row has its figures"
+    yield same_table(name, plain, pd.DataFrame([expected]), "models.csv", 1e-7)
 
 
 def _ac_check(stored: Stored) -> Iterator[Condition]:

@@ -130,3 +130,21 @@ def test_a_table_may_pass_through_pandas_but_not_be_edited(tmp_path):
         assert "digest of what was stored is off by 1 at buses.csv" in str(
             analysis.check(tmp_path / folder)
         )
+
+
+@pytest.mark.parametrize("parts", [("loss", "congestion"), ("voltage", "congestion")])
+def test_ac_price_parts_that_are_wrong_and_still_add_up(parts):
+    result = analysis.clear("case30")
+    result.buses.loc[7, list(parts)] += [0.01, -0.01]
+    assert "price parts follow from the network is off" in str(analysis.check(result))
+
+
+def test_simpler_models_that_are_wrong_and_still_add_up():
+    result = analysis.commit("wind4-commit", shift_penalty=20)
+    assert analysis.check(result)
+    raised = {"buses": result.buses.assign(lmp_before=result.buses["lmp_before"] + 1)}
+    assert "plain model's row" in str(
+        analysis.check(replace(result, tables=result.tables | raised))
+    )
+    result.models.loc[0, ["objective", "operating_cost"]] = result.objective - 100
+    assert "no model's bound is above" in str(analysis.check(result))
