@@ -28,6 +28,7 @@ PROOF_SECONDS = 300.0
 _FEW_DECISIONS = 200
 _MANY_DECISIONS = 2000
 _OVERRUN_S = 1.0
+_FINE_SHARE = 0.01  # of the gap asked for
 
 
 @dataclass(frozen=True)
@@ -180,6 +181,7 @@ def _nonnegative(
         large = problem.market.terms.is_committed.sum() * len(problem.on) > _FEW_DECISIONS
         if options.method == "prices-first" and incumbent.best is not None and large:
             improve(incumbent, bound, clock.share(0.8), gap, solver)
+            bound = answer.bound = _tighter(relaxed, incumbent, clock.share(0.9), options)
         if not within_gap(incumbent.objective, bound, gap):
             exact = Decomposition(incumbent, clock, gap, solver)
             if (proved := exact.run()) > bound:
@@ -190,6 +192,23 @@ def _nonnegative(
     answer.bound = min(answer.bound, incumbent.objective)
     answer.details["incumbents"] = [(at - started, cost) for at, cost in incumbent.trail]
     return answer
+
+
+def _tighter(relaxed: Answer, incumbent: Incumbent, clock: Clock, options: Options) -> float:
+    """The bound of the model without the price condition, whose own search stopped at the gap.
+
+    In a large study this rises far faster than that of the KKT conditions, and needs no big-M.
+    """
+    assert relaxed.schedule is not None
+    gap, bound = _FINE_SHARE * options.gap, relaxed.bound
+    if relaxed.gap <= gap or within_gap(incumbent.objective, bound, options.gap) or not clock.left:
+        return bound
+    problem = incumbent.base.copy()
+    problem.keep_costless_units_on()
+    search = Search(problem, clock, gap, options.solver, bound)
+    search.complete(problem.commitment(relaxed.schedule))
+    search.branch()
+    return max(bound, min(search.bound, relaxed.objective))
 
 
 def _share_schedules(answers: list[Answer]) -> None:

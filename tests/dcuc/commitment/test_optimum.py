@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis import check, commit
+from dcuc.commitment import sequence
 from tests.dcuc.commitment.brute_force import optima, random_study
 
 SHIFTABLE = pd.DataFrame({"bus": [3], "up_mw": [20], "down_mw": [20]})
@@ -52,3 +53,22 @@ def test_shifted_optimum_is_brute_force_at_its_shifts_and_beats_others(seed, pen
         at_shifts = optima(study, result.shifts["shift_mw"].to_numpy())[1]
         assert_optimum(result, at_shifts + penalty * result.summary["shifted_mwh"])
         assert_optimum(paper, result.objective)
+
+
+def test_a_large_study_has_the_bound_of_its_plain_optimum(monkeypatch):
+    """Even where the search of the plain model stopped short of it, and the KKT conditions add
+    nothing."""
+    study = random_study(24)  # the price condition costs more than the gap
+    cheapest = sequence._cheapest
+
+    def stopped_short(*given):
+        answer = cheapest(*given)
+        answer.bound -= 100
+        return answer
+
+    monkeypatch.setattr(sequence, "_cheapest", stopped_short)
+    monkeypatch.setattr(sequence, "_FEW_DECISIONS", 0)
+    monkeypatch.setattr(sequence, "improve", lambda *_: None)
+    monkeypatch.setattr(sequence.Decomposition, "run", lambda _: -np.inf)
+    result = commit(**study, nonnegative=True)
+    assert result.summary["bound"] == pytest.approx(optima(study)[0], rel=1e-5) and check(result)
