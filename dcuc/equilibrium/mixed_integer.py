@@ -17,7 +17,7 @@ from scipy import sparse
 from cases.arrays import Floats
 from cases.clock import Clock
 from dcuc.equilibrium.branching import Undecided
-from dcuc.equilibrium.game import LEAST_TOLERANCE, Game
+from dcuc.equilibrium.game import LEAST_TOLERANCE
 from dcuc.equilibrium.horizon import OUT_OF_TIME, Subgame
 from dcuc.equilibrium.pivoting import Unfinished
 from dcuc.equilibrium.reach import Deviations, Reach
@@ -84,33 +84,37 @@ class WholeResponse:
         except (Undecided, Unfinished):
             return Bounded(np.inf, dg_mw, 0.0)
         ceiling, z = _best(reach, self._tolerance, clock)
-        span, best, nil = self._whole[0], Bounded(ceiling, dg_mw, 0.0), self._tolerance / 100
+        span, best = self._whole[0], Bounded(ceiling, dg_mw, 0.0)
         with suppress(Unfinished):  # the ceiling stands
             now = horizon.profits(dg_mw)[disco]
-            for share, mw in _STEPS if ceiling - now > nil else ():
+            for share, mw in _STEPS if ceiling - now > self._tolerance / 100 else ():
                 changed = dg_mw.copy()
                 own = changed[horizon.during].flat[reach.free]
                 own += (1 + share) * z[: len(own)] + mw
                 own = np.clip(own, span.low[reach.free], span.high[reach.free])
                 changed[horizon.during].flat[reach.free] = own
                 gain = horizon.profits(changed)[disco] - now
-                if gain > max(best.gain, nil) and _is_paid(
-                    horizon.game, disco, dg_mw, changed, gain
-                ):
+                if best.gain < gain <= LEAST_TOLERANCE:  # too little to play
+                    best = Bounded(ceiling, dg_mw, gain)
+                elif gain > best.gain + LEAST_TOLERANCE / 10 and self._is_paid(changed, gain):
                     best = Bounded(ceiling, changed, gain)
         return best
 
+    def _is_paid(self, changed: Floats, gain: float) -> bool:
+        """On a jump the market may choose other prices than those that gave this gain."""
+        try:
+            return self._paid(changed) - self._paid_now >= gain - LEAST_TOLERANCE
+        except NoOptimum:
+            return False
 
-def _is_paid(game: Game, disco: int, dg_mw: Floats, changed: Floats, gain: float) -> bool:
-    """On a jump the market may choose other prices than those that gave this gain."""
-    try:
-        before, after = (
-            game.accounts(game.outcome(mw, solve_market(game.market(mw))))["profit"][disco]
-            for mw in (dg_mw, changed)
-        )
-    except NoOptimum:
-        return False
-    return bool(after - before >= gain - LEAST_TOLERANCE)
+    @cached_property
+    def _paid_now(self) -> float:
+        return self._paid(self._dg_mw)
+
+    def _paid(self, dg_mw: Floats) -> float:
+        game = self._horizon.game
+        outcome = game.outcome(dg_mw, solve_market(game.market(dg_mw)))
+        return float(game.accounts(outcome)["profit"][self._disco])
 
 
 def _best(reach: Reach, tolerance: float, clock: Clock) -> tuple[float, Floats]:

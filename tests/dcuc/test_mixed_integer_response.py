@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from benchmarks.equilibrium import ramped_game
-from dcuc.equilibrium import find_equilibrium
+from dcuc.equilibrium import find_equilibrium, iteration
 from dcuc.equilibrium.horizon import horizons
 from dcuc.equilibrium.mixed_integer import WholeResponse
 from dcuc.equilibrium.response import Responder
-from tests.dcuc.disco_games import game_of, profits, random_game
+from tests.dcuc.disco_games import game_of, price_step, profits, random_game
 
 
 def assert_as_the_walk(game, seed):
@@ -55,3 +55,11 @@ def test_an_ordinary_day_with_ramps_is_proved():
         changed = dg_mw.copy()
         changed[rng.integers(24, size=2), disco] = rng.random(2) * game.discos.dg.max_mw[0, disco]
         assert profits(game, changed)[disco] <= now[disco] + found.regret[disco] + 1e-3
+
+
+def test_a_deviation_that_only_the_program_finds_is_played(monkeypatch):
+    # The first region is all that is walked, and A gains only in the next: see price_step.
+    monkeypatch.setattr(iteration, "EFFORTS", (1,))
+    found = find_equilibrium(game_of(**price_step([("A", 2, 10, 0, 60)])))
+    assert found.is_proven and found.starts == 1
+    assert found.outcome.dg_mw[0, 0] == approx(5, abs=1e-3)
