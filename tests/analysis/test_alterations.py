@@ -13,16 +13,32 @@ import pandas as pd
 import pytest
 
 import analysis
+import analysis.checks.tables
 import cases.results.tables
-from analysis.checks import clear, coefficients, conditions_of, names_in, regrets, summary, sweep
+from analysis.checks import (
+    ac_network,
+    clear,
+    coefficients,
+    comparisons,
+    conditions_of,
+    dc_network,
+    equilibrium,
+    layout,
+    market,
+    names_in,
+    regrets,
+    summary,
+    sweep,
+)
 from cases import InputError, load_result
 from cases.results.digest import digest_of
-from cases.results.result import plain
 from tests.analysis.altered_studies import STUDIES
 
-NOT_OF_THE_MARKET = ("congestion", "contributions", "constraint_parts", "constraint_contributions")
-NOT_OF_THE_MARKET += ("discos", "acquisition", "profit_curves", "comparison", "comparison_discos")
-NOT_OF_THE_MARKET += ("comparison_acquisition", "security_parts", "security_contributions")
+NOT_OF_THE_MARKET = {"congestion", "contributions", "constraint_parts", "constraint_contributions"}
+NOT_OF_THE_MARKET |= {"discos", "acquisition", "profit_curves", "comparison", "comparison_discos"}
+NOT_OF_THE_MARKET |= {"comparison_acquisition", "security_parts", "security_contributions"}
+GRID = ("buses", "generators", "branches")
+ELEMENTS = ("dclines", "storage", "constraints", "reserves", "security")
 
 
 def other(value):
@@ -64,7 +80,8 @@ def passes(conditions):
 
 @pytest.fixture
 def remembering(monkeypatch):
-    """Most of an altered result is as it was, so what was found of those parts is used again."""
+    """Most of an altered result is as it was, so what was found of those parts is used again.
+    A key that left out too much would let an alteration pass, and so fail the test."""
 
     def remember(module, name, key):
         real, known = getattr(module, name), {}
@@ -85,11 +102,36 @@ def remembering(monkeypatch):
 
         monkeypatch.setattr(module, name, call)
 
-    def market(_, result):
-        tables = {n: t for n, t in result.tables.items() if n not in NOT_OF_THE_MARKET}
-        return str(digest_of(plain(result.summary), tables))
+    files = {}
 
-    remember(clear, "of_study", market)
+    def digest(figures, tables):
+        found = digest_of(figures, {})
+        for name, table in tables.items():
+            if (name, id(table)) not in files:  # the table is kept, so its id stays its own
+                files[name, id(table)] = table, digest_of({}, {name: table})[f"{name}.csv"]
+            found[f"{name}.csv"] = files[name, id(table)][1]
+        return found
+
+    def of(tables, *names):
+        return str(digest({}, {name: tables[name] for name in names if name in tables}))
+
+    def of_the_market(_, result):
+        return str(result.summary), of(result.tables, *sorted({*result.tables} - NOT_OF_THE_MARKET))
+
+    monkeypatch.setattr(summary, "digest_of", digest)
+    remember(clear, "of_study", of_the_market)
+    remember(layout, "conditions", lambda _, t: of(t, *GRID, "bids", "dclines"))
+    for network in (ac_network, dc_network):
+        remember(network, "conditions", lambda _, result: of(result.tables, *GRID, *ELEMENTS))
+    remember(market, "generator_conditions", lambda t: of(t._tables, *GRID, *ELEMENTS))
+    for module in (analysis.checks.tables, clear, equilibrium):
+        remember(module, "Elements", lambda s, t: (len(s.bids), of(t, *GRID, *ELEMENTS)))
+    remember(equilibrium, "read_game", lambda _: 0)
+    remember(
+        comparisons,
+        "clear_market",
+        lambda m: (len(m.study.bids), m.study.fixed_mw.tobytes(), m.study.bids.max_mw.tobytes()),
+    )
     remember(coefficients, "explain_dc", lambda study: str(study.inputs.settings))
     remember(coefficients, "_securely", lambda study: str(study.inputs.settings))
     remember(coefficients, "Tangent", lambda elements, *_: str(elements.study.inputs.settings))
@@ -97,6 +139,7 @@ def remembering(monkeypatch):
         remember(module, "build_study", lambda inputs: str(inputs.settings))
     remember(sweep, "load_run", lambda _, run: run)
     remember(regrets, "scan", lambda *_: 0)
+    remember(regrets, "certify", lambda *_: 0)
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -116,7 +159,7 @@ def test_every_alteration_is_caught(study, tmp_path):
         assert not passes(summary.digest(altered(stored, table, name))), (table, name)
         if (table, name) not in listed and passes(conditions_of(altered(bare, table, name))):
             unseen.append(f"{table}.{name}")
-    assert not unseen
+    assert not unseen and passes(conditions_of(bare))
 
 
 def test_a_table_may_pass_through_pandas_but_not_be_edited(tmp_path):
