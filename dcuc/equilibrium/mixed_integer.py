@@ -175,6 +175,7 @@ def _of_part(reach: Reach, tolerance: float, clock: Clock) -> tuple[float, Float
     # So that HiGHS always treats it as a mixed-integer program, and reports its bound.
     program.add_columns(1, 0, 0, is_integer=True)
     options = BRANCHING | SMALL | {"mip_abs_gap": tolerance / 2, "mip_feasibility_tolerance": 1e-8}
+    options["presolve"] = "off"  # with it, HiGHS 1.16 cuts off the optimum of some of these
     ceiling, gain, best = np.inf, 0.0, np.zeros(count)
     for _ in range(_ROUNDS):
         found = Highs(options).search(program, clock, 0.0, None, lambda *_: False)
@@ -188,4 +189,5 @@ def _of_part(reach: Reach, tolerance: float, clock: Clock) -> tuple[float, Float
                 gain, best = value, x[z]
         if ceiling - gain <= tolerance or not clock.left:
             break
-    return max(ceiling, gain) + excess, best
+    # A bound below a solution in hand is the solver's error, and proves nothing.
+    return (max(ceiling, gain) + excess if ceiling >= gain - tolerance else np.inf), best

@@ -40,6 +40,10 @@ def test_on_random_markets(seed):
     assert_as_the_walk(game_of(**random_game(seed)), seed)
 
 
+def test_on_a_market_whose_optimum_the_solvers_presolve_cuts_off():
+    assert assert_as_the_walk(game_of(**random_game(20055)), 55) == 2
+
+
 def test_on_the_papers_linked_hours():
     game = game_of("disco8", profile=pd.DataFrame({"scale": [0.77, 0.88, 0.97, 1.0]}))
     assert assert_as_the_walk(game, 0) == 3
