@@ -30,6 +30,7 @@ def main() -> None:
     arguments, published = parser.parse_args(), baselines()
     small = [name for name, (buses, *_) in published.items() if buses <= arguments.most_buses]
     names, reached = arguments.names or small, 0
+    analysis.clear("case9")  # so that the first case is not timed with the imports
     print(
         "| case | objective | baseline | reached | wall s | CPU s | published s | retries | check |"
     )
