@@ -21,7 +21,7 @@ lint: $(VENV)/dev.installed
 	$(BIN)/lint-imports
 
 bench-quick: $(VENV)/dev.installed .venv-ac/installed
-	$(BIN)/python -m benchmarks.ac peers --cases 118_ieee --limit 60
+	$(BIN)/python -m benchmarks.ac peers --cases 118_ieee
 	$(BIN)/python -m benchmarks.ac linked --cases 1354_pegase
 	$(BIN)/python -m benchmarks.pglib --most-buses 3200
 	$(BIN)/python -m benchmarks.scheduling days
@@ -29,10 +29,10 @@ bench-quick: $(VENV)/dev.installed .venv-ac/installed
 # Each part leaves its table in $(BENCH), so a run that was stopped goes on where it was.
 BENCH ?= out/bench
 ON = $(if $(DATA),--data $(abspath $(DATA))/$(1))
-PARTS := ac pglib bounds-soc bounds-sdp bounds-days bounds-optima pandapower_nets pandapower_random \
-	psse dc storage sweep equilibrium equilibrium-ramped commit scheduling security feeder \
+PARTS := $(addprefix ac-,peers linked growth) pglib $(addprefix bounds-,soc sdp days optima) \
+	pandapower_nets pandapower_random psse dc storage sweep equilibrium equilibrium---ramped commit \
+	$(addprefix scheduling-,days rts brute_force whole_year months) security feeder \
 	$(if $(DATA),matpower_cases)
-ARGS_equilibrium-ramped = --ramped
 ARGS_commit = $(call ON,rts-gmlc)
 ARGS_scheduling = $(call ON,rts-gmlc) --out $(BENCH)
 ARGS_security = $(call ON,rts-gmlc)
@@ -41,11 +41,13 @@ ARGS_matpower_cases = $(call ON,)
 
 bench: $(PARTS:%=$(BENCH)/%.txt)
 
+# A part's name is its module and then, after a dash, its argument.
 $(BENCH)/%.txt: SHELL := bash
+$(BENCH)/%.txt: MODULE = $(firstword $(subst -, ,$*))
 $(BENCH)/%.txt: | $(VENV)/dev.installed .venv-ac/installed .venv-pypsa/installed .venv-egret/installed
 	@mkdir -p $(BENCH)
-	set -o pipefail; $(BIN)/python -u -m benchmarks.$(firstword $(subst -, ,$*)) \
-		$(or $(ARGS_$*),$(word 2,$(subst -, ,$*))) | tee $@.part
+	set -o pipefail; $(BIN)/python -u -m benchmarks.$(MODULE) \
+		$(patsubst $(MODULE)-%,%,$(filter $(MODULE)-%,$*)) $(ARGS_$(MODULE)) | tee $@.part
 	@mv $@.part $@
 
 $(BIN)/pip:

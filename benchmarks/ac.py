@@ -24,16 +24,17 @@ from benchmarks.ac_runs import scales
 from benchmarks.day import DAY, day_tables, pglib
 from cases.formats.case_files import read_case
 
-CASES = ("118_ieee", "300_ieee", "1354_pegase", "1888_rte", "2869_pegase")
+CASES = ("118_ieee", "300_ieee", "1354_pegase", "2869_pegase")
 LINKED_CASES = ("1354_pegase", "2869_pegase")
 PEERS = ("MATPOWER", "PYPOWER", "pandapower", "CasADi", "VeraGrid")
+SLOW_PEERS, SLOW_SHARE = ("PYPOWER", "pandapower", "VeraGrid"), 0.15  # of the time limit
 PEERS_PYTHON = Path(__file__).parents[1] / ".venv-ac" / "bin" / "python"
+_LONGER = ("day", "day, unequal", "7 days", "10 days")
+_LONGER += tuple(f"{work}, bids" for work in _LONGER)
 GROWTH = (
-    (
-        "118_ieee",
-        ("day", "7 days", "10 days", "day, bids", "7 days, bids", "10 days, bids", "day, all bids"),
-    ),
-    ("1354_pegase", ("day", "7 days", "10 days", "day, bids", "7 days, bids", "10 days, bids")),
+    ("118_ieee", (*_LONGER, "day, all bids")),
+    ("1354_pegase", _LONGER),
+    ("1888_rte", ("day",)),
     ("9241_pegase", ("day, bids",)),
 )
 _HEADER = (
@@ -117,17 +118,19 @@ def show(case: str, work: str, tool: str, run: dict[str, Any], remarks: list[str
 
 def hopeless(hour: dict[str, Any] | None, limit_s: float) -> dict[str, Any] | None:
     """In place of a day's run, if the peer's one hour shows that it would not end in time."""
-    if hour is None or len(DAY) * hour.get("wall", limit_s) < 2 * limit_s:
+    if hour is None or len(DAY) * hour.get("wall", limit_s) < limit_s:
         return None
-    return {"problem": f"not run: 24 times its hour is far beyond {limit_s:g} s"}
+    return {"problem": f"not run: 24 times its hour is beyond {limit_s:g} s"}
 
 
 def beside_peers(cases: list[str], peers: list[str], limit_s: float) -> None:
+    limits = {peer: limit_s * (SLOW_SHARE if peer in SLOW_PEERS else 1) for peer in peers}
     for case in cases:
         theirs: dict[str, dict[str, Any]] = {}
         for work, variants in (("hour", ["hour"]), ("day", ["day", "day, bids"])):
             theirs = {
-                peer: hopeless(theirs.get(peer), limit_s) or measure(peer, case, work, limit_s)
+                peer: hopeless(theirs.get(peer), limits[peer])
+                or measure(peer, case, work, limits[peer])
                 for peer in peers
             }
             for peer, run in theirs.items():
@@ -176,7 +179,9 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=["peers", "linked", "growth"])
     parser.add_argument("--cases", nargs="+", default=CASES)
     parser.add_argument("--peers", nargs="*", default=PEERS, choices=PEERS)
-    parser.add_argument("--limit", type=float, default=300, help="seconds for each run of a peer")
+    parser.add_argument(
+        "--limit", type=float, default=500, help="seconds for each run of MATPOWER or CasADi"
+    )
     arguments = parser.parse_args()
     print(_HEADER)
     if "peers" in arguments.parts:

@@ -20,11 +20,13 @@ Run = Callable[[], dict[str, Any]]
 
 
 def scales(work: str) -> list[float]:
-    """`hour`, `day`, or a number of days, each a little unlike the others."""
+    """`hour`, `day`, or a number of days, each a little unlike the others. The day has only 16
+    distinct loads, unless they are made `unequal`."""
     if work == "hour":
         return [1.0]
     days = int(work.split()[0]) if work[0].isdigit() else 1
-    return [scale * (1 - 0.0031 * day) for day in range(days) for scale in DAY]
+    day = [scale - 0.0002 * hour * ("unequal" in work) for hour, scale in enumerate(DAY)]
+    return [scale * (1 - 0.0031 * k) for k in range(days) for scale in day]
 
 
 def gridclear(case: Path, work: str) -> Run:
