@@ -61,7 +61,7 @@ def clear_ac(study: Study, progress: Progress = no_progress, chain: Chain | None
     summary: dict[str, Any] = {"model": "ac", "solver": _account(method, solution)}
     if solution.point is not None:
         progress("Pricing", 0, 0)
-        return _solved(market, solution, summary, job.cores_for(market.problem))
+        return _solved(market, solution, summary, job.cores_for(market.problem, one_pass=True))
     if solution.infeasible:
         message, table = diagnose(market.model, market.problem, solution.infeasible)
         if len({hour for each in solution.attempts for hour in each.hours}) < study.periods:

@@ -1,7 +1,7 @@
 """Solve each hour alone, with an even share of every budget and no other coupling row.
 
 The hours are taken in order of load. The middle one is solved from cold, and a few anchors, out to
-the lightest and the heaviest, follow from it. Each gap between anchors is then halved again and
+the lightest and the heaviest, follow from it. Each stretch between anchors is then halved again and
 again. A blend of the optima on either side is nearly feasible, and leaves open just those limits
 that bind on one side only, so it needs half the steps that one neighbour would.
 
@@ -12,7 +12,6 @@ import os
 from bisect import bisect_left, insort
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -33,7 +32,7 @@ _LARGE_VARIABLES = (
 )
 _SLOW_TO_FAIL_VARIABLES = 2500  # from here, one infeasible hour ends the solve
 _WIDER = 2  # times the margins: new limits move the optimum further than a new hour does
-_GAP_HOURS, _MOST_GAPS = 6, 16
+_STRETCH_HOURS, _MOST_STRETCHES = 6, 16
 _ENDED, _INFEASIBLE = 1, 2
 
 
@@ -74,12 +73,7 @@ class Apart:
 
     def solve_anchors(self) -> bool:
         """Whether each of them was reached at the first try."""
-        last, gaps = len(self._hours) - 1, 1
-        if self.problem.variables >= _LARGE_VARIABLES:
-            gaps = int(np.clip(self._middle // _GAP_HOURS, 1, _MOST_GAPS // 2))
-        sides = np.linspace(self._middle, (0, last), gaps + 1).round().astype(int)
-        ranks = dict.fromkeys(sides[::-1].ravel().tolist())  # the outer ones take longest
-        self._on_cores([[rank] for rank in ranks if rank != self._middle])
+        self._on_cores([[far] for _, far in self._stretches()])
         return all(each.solved and not each.failures for each in self._done.values())
 
     def guess(self) -> Point:
@@ -97,8 +91,14 @@ class Apart:
         return replace(point.during(self.alike), y_coupling=np.mean(prices, axis=0))
 
     def solve_rest(self) -> None:
-        gaps = [list(_halving(*ends)) for ends in pairwise(sorted(self._done))]
-        self._on_cores(sorted(filter(None, gaps), key=len, reverse=True), confirm=True)
+        """With the anchors, if they have not been solved."""
+        tasks = []
+        for near, far in self._stretches():
+            if near not in self._done:  # it is another task's
+                near += 1 if far > near else -1
+            ranks = dict.fromkeys([far, near, *_halving(*sorted((near, far)))])
+            tasks.append([rank for rank in ranks if rank not in self._done])
+        self._on_cores([*filter(None, tasks)], confirm=True)
 
     def confirm(self) -> None:
         self._on_cores([], confirm=True)
@@ -111,6 +111,15 @@ class Apart:
             for hour, first in enumerate(self.alike.tolist())
             if (found := by_hour.get(first))
         ]
+
+    def _stretches(self) -> list[tuple[int, int]]:
+        """From the middle or an anchor out to the next. The outer ones take longest, and lead."""
+        count = 1
+        if self.problem.variables >= _LARGE_VARIABLES:
+            count = int(np.clip(self._middle // _STRETCH_HOURS, 1, _MOST_STRETCHES // 2))
+        ends = np.linspace(self._middle, (0, len(self._hours) - 1), count + 1).round().astype(int)
+        pairs = zip(ends[:-1].ravel().tolist(), ends[1:].ravel().tolist())
+        return [(near, far) for near, far in pairs if near != far][::-1]
 
     def _on_cores(self, tasks: list[list[int]], confirm: bool = False) -> None:
         """Each task is a list of ranks. An empty one is Ipopt's confirmation of the first hour."""

@@ -12,7 +12,8 @@ from opf.solving.cores import available_cores
 from opf.solving.elastic import Violation
 from opf.solving.paces import WARM, Pace
 
-_PARALLEL_VARIABLES = 20_000  # in all hours; below, a further core costs more than it saves
+# In all hours. Below, a further core costs more than it saves: in a solve, and in a single pass.
+_PARALLEL_VARIABLES, _ONE_PASS_TIMES = 20_000, 8
 
 
 class Stop(Event):
@@ -36,9 +37,9 @@ class Job:
     cores: int = field(default_factory=available_cores)
     warm: tuple[Pace, ...] = WARM
 
-    def cores_for(self, problem: Problem) -> int:
-        is_large = problem.hours > 1 and problem.variables * problem.hours >= _PARALLEL_VARIABLES
-        return self.cores if is_large else 1
+    def cores_for(self, problem: Problem, one_pass: bool = False) -> int:
+        least = _PARALLEL_VARIABLES * (_ONE_PASS_TIMES if one_pass else 1)
+        return self.cores if problem.hours > 1 and problem.variables * problem.hours >= least else 1
 
 
 @dataclass

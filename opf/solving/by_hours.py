@@ -75,7 +75,9 @@ def solve_by_hours(
     if solution.point is None:
         solution = _from_apart(problem, job, progress, relaxed)
     if solution.point is not None:
-        solution.residuals = residuals(problem, solution.point, job.cores_for(problem))
+        solution.residuals = residuals(
+            problem, solution.point, job.cores_for(problem, one_pass=True)
+        )
         if solution.residuals.hold:
             return solution
     elif solution.infeasible or problem.hours == 1 or job.stop.is_set():
@@ -107,7 +109,8 @@ def _from_apart(
     if pricing := Pricing.if_suited(problem, apart.first):
         apart.go_on_with(pricing.problem, pricing.at_first(job))
     trial = None
-    if apart.solve_anchors() and job.follow and not relaxed and len(problem.coupling.bound):
+    links = ~problem.coupling.is_budget if pricing else problem.coupling.active
+    if links.any() and job.follow and not relaxed and apart.solve_anchors():
         point = apart.guess()
         if pricing:
             point.y_coupling[problem.coupling.is_budget] = pricing.prices
@@ -129,13 +132,13 @@ def _linked(apart: Apart, pricing: Pricing | None, job: Job, progress: Progress)
     problem, attempts = apart.whole, apart.hand_over()
     if sum(attempt.solved for attempt in attempts) < problem.hours:
         return HorizonSolve(attempts=attempts)
-    others = restart_dear_hours(apart.problem, attempts, apart.by_load, job, progress)
     point, prices = problem.blank_point(np.zeros(problem.x_lower.shape)), []
     for attempt in attempts:
         assert attempt.point is not None
         point.put(attempt.hours, attempt.point)
         prices.append(attempt.point.y_coupling)
         attempt.point = None  # the whole point holds it now
+    others = restart_dear_hours(apart.problem, point, attempts, apart.by_load, job, progress)
     hours = NONE
     if pricing:
         progress("Balancing the budgets", 0, 0)

@@ -4,6 +4,7 @@ An hour's steps are many small array operations, over which threads mostly trade
 lock. A fork has no such lock, and starts in milliseconds with the problem already in memory.
 """
 
+import gc
 import math
 import mmap
 import os
@@ -135,6 +136,7 @@ class _Fork:
                 return
             try:
                 self._pipe.close()
+                gc.disable()  # a collection would copy every page that holds an object
                 while True:
                     request, answer = far.recv(), None
                     with suppress(Exception):
