@@ -18,8 +18,9 @@ from cases.results.result import Result, plain
 from dcuc.equilibrium import Game, Play
 from dcuc.equilibrium.game import LEAST_TOLERANCE
 from dcuc.equilibrium.solving import certify
-from dcuc.market.clearing import BLAS, solve_market
+from dcuc.market.clearing import solve_market
 from dcuc.solving import NoOptimum
+from opf.solving.cores import one_blas_thread
 
 # Shares of a DG's range: the outputs to try, and then steps from the present one.
 _LEVELS, _STEPS = (0, 1, 0.5, 0.25, 0.75), (0.05, -0.05, 0.002, -0.002)
@@ -41,7 +42,7 @@ def conditions(game: Game, outcome: Play, result: Result) -> Iterator[Condition]
     told = result.summary | {"max_regret": plain(result.summary["max_regret"])}
     yield same_figures("the summary has the Discos' regrets", told, figures)
     yield largest("each regret is at least what was found", np.maximum(found - stated, -found))
-    with BLAS.limit(limits=1):
+    with one_blas_thread():
         gain = scan(game, outcome, time_to_solve_again(result, 0.3))
     yield largest("a scan finds no gain above a regret", gain - stated)
 

@@ -12,8 +12,9 @@ from cases.results.result import Progress, Result, no_progress
 from cases.study import Study
 from cases.study.outages import named_pair
 from dcuc.congestion import CONSTANTS, PARTS, Split
-from dcuc.market.clearing import BLAS, clear_market
+from dcuc.market.clearing import clear_market
 from dcuc.market.model import DcMarket
+from opf.solving.cores import one_blas_thread
 
 _TOLERANCE = 1e-6
 
@@ -24,7 +25,7 @@ def explain_dc(study: Study, progress: Progress = no_progress) -> Result:
     result, cleared = clear_market(DcMarket(study), progress)
     if cleared is None:
         return result
-    with BLAS.limit(limits=1):
+    with one_blas_thread():
         try:
             split = Split(cleared, progress)
         except OutOfTime:

@@ -9,7 +9,7 @@ from cases.arrays import Floats
 from dcuc.equilibrium.game import Game, Play
 from dcuc.equilibrium.horizon import horizons
 from dcuc.equilibrium.pivoting import Blocked, Unfinished
-from dcuc.market.clearing import BLAS
+from opf.solving.cores import one_blas_thread
 
 _POINTS = 41
 
@@ -34,7 +34,7 @@ def profit_curves(game: Game, outcome: Play, deadline: float) -> Iterator[Curve]
         outputs = np.union1d(np.linspace(low[hour], high[hour], _POINTS), now[hour])
         changed, profits = dg_mw.copy(), np.zeros(len(outputs))
         try:
-            with BLAS.limit(limits=1):
+            with one_blas_thread():
                 horizon.cleared(dg_mw)
                 for k, changed[hour, unit] in enumerate(outputs):
                     profits[k] = horizon.profits(changed)[discos.owner[dg.site[unit]]]

@@ -15,8 +15,9 @@ from dcuc.equilibrium.game import LEAST_TOLERANCE, Game, Play
 from dcuc.equilibrium.horizon import horizons
 from dcuc.equilibrium.iteration import Judged, Rounds
 from dcuc.equilibrium.pivoting import Blocked, Unfinished
-from dcuc.market.clearing import BLAS, clear_market
+from dcuc.market.clearing import clear_market
 from dcuc.solving import NoOptimum
+from opf.solving.cores import one_blas_thread
 
 METHODS = ("best-response", "complementarity")
 
@@ -57,7 +58,7 @@ def find_equilibrium(
     progress: Progress = no_progress,
 ) -> Equilibrium:
     """Raises `NoOptimum` if no schedule clears the market. `deadline` is by `time.monotonic`."""
-    with BLAS.limit(limits=1):
+    with one_blas_thread():
         progress("Clearing the market with price takers", 0, 0)
         task = _find_root if method == "complementarity" else Rounds.iterate
         return _searched(game, game.price_taking(), task, deadline, progress)
@@ -65,7 +66,7 @@ def find_equilibrium(
 
 def certify(game: Game, dg_mw: Floats, deadline: float = math.inf) -> Equilibrium:
     """The regrets of a given schedule."""
-    with BLAS.limit(limits=1):
+    with one_blas_thread():
         return _searched(game, dg_mw, lambda search: search.prove(dg_mw), deadline, no_progress)
 
 

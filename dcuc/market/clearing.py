@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from cases.clock import OutOfTime
 from cases.errors import listing
@@ -23,9 +22,8 @@ from dcuc.solving import NoOptimum, PrimalDual
 from dcuc.solving.duals import OptimalDuals, optimal_duals
 from opf.model import Outcome
 from opf.model.tolerances import AT_LIMIT_MW
+from opf.solving.cores import one_blas_thread
 
-# The dense blocks are small, and BLAS's threads only wait for each other on them.
-BLAS = ThreadpoolController()
 _BUS_COLUMNS = ("load_mw", "lmp_p", "va_deg", "unique_p", "energy", "loss", "congestion")
 
 
@@ -54,7 +52,7 @@ def clear_market(
 ) -> tuple[Result, Cleared | None]:
     """The result, and the optimum behind it if there is one."""
     reference_weights(market.study, market.study.fixed_mw[:1])  # a bad bus fails before the solve
-    with BLAS.limit(limits=1):
+    with one_blas_thread():
         try:
             cleared = solve_market(market, progress)
         except Unfinished as stop:
