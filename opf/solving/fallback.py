@@ -3,8 +3,9 @@
 Every answer has passed the certificate, with all of the part's rows, before it is returned.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -64,15 +65,19 @@ class Fallbacks:
         return attempt
 
     def refollow(
-        self, hours: Ints, start: Point, paces: Iterable[Pace]
+        self, hours: Ints, start: Point, paces: Sequence[Pace], later: Sequence[Pace] = ()
     ) -> tuple[Attempt, Iterate | None]:
-        """By path-following alone, with the run that got there. Ipopt does not tell a response."""
+        """By path-following alone, with the run that got there. Ipopt does not tell a response.
+
+        The `later` paces, if any, go on after rows have been added.
+        """
         attempt, full = Attempt(hours), self.monitored.whole.during(hours)
-        attempt.point = self.monitored.solve(
-            full,
-            start,
-            lambda last: self.follow(full, [(p, last or start) for p in paces], attempt, False),
-        )
+
+        def optimum(last: Point | None) -> Point | None:
+            own = paces if last is start else later or paces
+            return self.follow(full, [(pace, last or start) for pace in own], attempt, False)
+
+        attempt.point = self.monitored.solve(full, start, optimum)
         attempt.solved = attempt.point is not None
         return attempt, None if attempt.by_ipopt else self._path
 
@@ -131,13 +136,17 @@ class Fallbacks:
     ) -> Point | None:
         """Unless `exactly`, an hour that needs all of its share of a budget is left rough."""
         monitored = self.monitored
+        # One hour is quickly solved again. Joined hours are not, so they stop at a broken limit.
+        strays = partial(monitored.strays, full) if full.hours > 1 else None
         for pace, origin in tries:
             if isinstance(origin, str):
                 monitored.only(full.monitored)  # far from the optimum, any limit may matter
                 origin = full.blank_point(full.starts[origin])
             stack = Stack(monitored.part(attempt))
             path = self._path = Iterate(stack, monitored.newton_system(stack), origin)
-            point = path.follow(pace, self.job.stop, attempt.budget_share < 1 and not exactly)
+            point = path.follow(
+                pace, self.job.stop, attempt.budget_share < 1 and not exactly, strays
+            )
             attempt.iterations += path.iterations
             if point is None:
                 attempt.failures.append(f"path-following, {pace.name}: no certified minimum")

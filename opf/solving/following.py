@@ -5,6 +5,7 @@ z > 0, so the start need not be feasible for the new problem. There is no line s
 does not converge quickly to a certified minimum gives up, and leaves the problem to Ipopt.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from threading import Event
@@ -30,6 +31,7 @@ _CORRECTIONS, _MOST_PERTURBATIONS = 3, 3
 _FLAT = 1e-5  # curvature that counts as none
 _PERTURBATION = 3e-2
 _LAST_BARRIER = 1e-11
+_FIRST_LOOK, _LAST_LOOK = 1e-3, 1e-7  # barriers between which rows left out are seen to break
 _LONG = 0.9  # of a full step
 # Where the optimum is flat, only the barrier holds the steps. This one is still certified.
 _FIRM_BARRIER = 0.1 * TOLERANCE.complementarity
@@ -72,15 +74,22 @@ class Iterate:
         self._evaluate()
         self.s = np.maximum(-self.g, 0)
 
-    def follow(self, pace: Pace, stop: Event, provisional: bool = False) -> Point | None:
+    def follow(
+        self,
+        pace: Pace,
+        stop: Event,
+        provisional: bool = False,
+        strays: Callable[[Floats], bool] | None = None,
+    ) -> Point | None:
         """The neighbouring minimum, or None if it was not reached.
 
         A `provisional` problem is solved again if one of its budgets binds. Once that is plain, a
-        rough point is returned, since it will only be a start.
+        rough point is returned, since it will only be a start. So is one whose `x` `strays`
+        over a row that was left out.
         """
         try:
             with np.errstate(all="raise", under="ignore"):
-                return self._follow(pace, stop, provisional)
+                return self._follow(pace, stop, provisional, strays)
         except FloatingPointError:
             return None
 
@@ -133,14 +142,17 @@ class Iterate:
         by_stiffness = self.kkt.solve(give * response)
         return huge & (np.abs(by_stiffness) > np.abs(response) / 2)[self.n :]
 
-    def _follow(self, pace: Pace, stop: Event, provisional: bool) -> Point | None:
+    def _follow(
+        self, pace: Pace, stop: Event, provisional: bool, strays: Callable[[Floats], bool] | None
+    ) -> Point | None:
         if self.error > _AIM:
             if pace.adapts:
-                barrier = max(2 * self._distance() ** 2, np.mean(self.s * self.z) / self.level)
+                barrier = max(2 * self._distance() ** 2, self._barrier())
                 barrier = min(max(barrier, pace.barrier), FAR.barrier)
                 pace = pace._replace(barrier=barrier)
             self._recentre(self.level * pace.barrier)
         best, lowest, barrier, stalled, objectives = np.inf, np.inf, np.inf, 0, []
+        next_look = _FIRST_LOOK
         while self.error > _AIM and self.iterations < _MOST_STEPS and not stop.is_set():
             stalled += 1
             if self.error < 0.7 * best:
@@ -160,6 +172,10 @@ class Iterate:
                 return self._point()
             if self.error < pace.aim and self._is_good_start():
                 return self._point()
+            if strays and self.iterations and _LAST_LOOK < self._barrier() < next_look:
+                next_look = self._barrier() / 10
+                if strays(self.x):
+                    return self._point()
             objectives.append(self.at.objective)
             if pace.settles and self._damping and self._has_settled(objectives):
                 return self._point()
@@ -193,6 +209,10 @@ class Iterate:
         """This point, moved a little at random, so that a solver can slide off a saddle."""
         point = self._point()
         return replace(point, x=point.x + _PERTURBATION * _noise(self.n).reshape(point.x.shape))
+
+    def _barrier(self) -> float:
+        """Against the multipliers' level."""
+        return float(np.mean(self.s * self.z)) / self.level
 
     def _stiffness(self) -> Floats:
         return np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14)

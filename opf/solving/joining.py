@@ -52,7 +52,8 @@ class Join:
             solver = Fallbacks(self.monitored, job, least_violation)
             with using_cores(job.cores_for(problem)):
                 if self.is_trial:
-                    attempt = solver.refollow(self.hours, start, [GUESSED if far else WARM[0]])[0]
+                    pace = GUESSED if far else WARM[0]
+                    attempt = solver.refollow(self.hours, start, [pace], WARM[:1])[0]
                 else:
                     attempt = solver.solve(self.hours, start, far=far)
             self.attempts.append(attempt)

@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.sparse import csr_array
 
@@ -53,6 +54,8 @@ class _Hour:
     vector: Floats
     """By its variables and then its rows, in memory that all cores share. It takes each call's
     argument, and is left with the answer."""
+    inverse: Floats
+    """Shared too, and flat. `factor` leaves K⁻¹ at the chosen variables at its start."""
     inverses: dict[bytes, PartialInverse]
     """By `linked`, for all hours."""
     stack: Stack = field(init=False)
@@ -67,28 +70,37 @@ class _Hour:
     def solve(self) -> None:
         self.vector[:] = self.kkt.solve(self.vector)
 
-    def factor(self, is_curved: bool, chosen: Bools) -> tuple[Floats, int]:
-        """K⁻¹ at these of the linked variables, and the count of positive pivots."""
+    def factor(self, is_curved: bool, chosen: Bools) -> int:
+        """The count of positive pivots. `chosen` are among the linked variables."""
         self.kkt.factor(self.vector, is_curved)
         lower, pivots, order = self.kkt.factors()
         if not pivots.all():
             raise FloatingPointError("the Newton system is singular")
-        if not chosen.any():
-            return np.zeros((0, 0)), int((pivots > 0).sum())
-        if (key := self.linked.tobytes()) not in self.inverses:
-            self.inverses[key] = PartialInverse(lower, order, self.linked)
-        return self.inverses[key].of(lower.data, pivots, chosen), int((pivots > 0).sum())
+        if chosen.any():
+            if (key := self.linked.tobytes()) not in self.inverses:
+                self.inverses[key] = PartialInverse(lower, order, self.linked)
+            self._found(chosen.sum())[:] = self.inverses[key].of(lower.data, pivots, chosen)
+        return int((pivots > 0).sum())
 
     def chosen(self, is_kept: Bools) -> Bools:
         row, local, _ = self.entries
         return np.bincount(local[is_kept[row]], minlength=len(self.linked)) > 0
 
-    def front(self, inverse: Floats, place: Ints) -> Floats:
-        """C·K⁻¹·Cᵀ, with each row at its `place`, or left out if that is -1."""
+    def front(self, place: Ints, ending: int) -> tuple[Floats, Floats, Floats]:
+        """C·K⁻¹·Cᵀ with each row at its `place`, or left out if that is -1: the block of the
+        `ending` first rows, the block below it, and that of the other rows."""
         row, local, weight = (part[place[self.entries[0]] >= 0] for part in self.entries)
-        places = place[row], np.unique(local, return_inverse=True)[1]
-        weights = csr_array((weight, places), (place.max() + 1, len(inverse)))
-        return weights @ (weights @ inverse).T
+        chosen, column = np.unique(local, return_inverse=True)
+        first, others = (
+            _sparse_rows(place[row] - low, column, weight, (high - low, len(chosen)))
+            for low, high in ((0, ending), (ending, place.max() + 1))
+        )
+        inverse = self._found(len(chosen))
+        half = (first @ inverse).T.copy()
+        return first @ half, others @ half, others @ (others @ inverse).T
+
+    def _found(self, count: int) -> Floats:
+        return self.inverse[: count**2].reshape(count, count)
 
 
 class _Front(NamedTuple):
@@ -128,13 +140,16 @@ class LinkedKkt:
         np.minimum.at(self._first, row, hour)
         np.maximum.at(self._last, row, hour)
         self._last = np.maximum(self._first, self._last)
+        self._by_ends = np.lexsort((self._first, self._last))
         self._vectors, self._hours = shared_zeros(count, n + m), []
         inverses: dict[bytes, PartialInverse] = {}
         for t, vector in enumerate(self._vectors):
             own = hour == t
             linked, local = np.unique(column[own], return_inverse=True)
             part = row[own], local, entries.data[own]
-            self._hours.append(_Hour(one.twin(), linked, part, vector, inverses))
+            self._hours.append(
+                _Hour(one.twin(), linked, part, vector, shared_zeros(len(linked) ** 2), inverses)
+            )
         self._stack: Stack | None = None
         self._fronts: list[_Front] = []
 
@@ -158,25 +173,30 @@ class LinkedKkt:
         stiffness = self._stiffness = self._summed(self._own_stiffness)
         give = self._squares @ (1 / floored[: self.variables])
         self._is_soft = (stiffness * give < _SOFT) & (stiffness < 1)
-        kept = np.flatnonzero(~self._is_soft)
-        first, last, every = self._first[kept], self._last[kept], range(len(self._hours))
-        rows = [(kept[last == t], kept[(first <= t) & (t < last)]) for t in every]
         self._give(diagonal[: self.variables], diagonal[self.variables : self._split])
         chosen = [(is_curved, hour.chosen(~self._is_soft)) for hour in self._hours]
-        found = self._team.call("factor", chosen)
-        self._fronts, self._positive = [], 0
+        self._fronts, self._positive = [], sum(self._team.call("factor", chosen))
+
+        # In this order, the rows that are carried into their last hour lead, in both fronts.
+        kept = self._by_ends[~self._is_soft[self._by_ends]]
+        first, last = self._first[kept], self._last[kept]
         left, carried = np.zeros((0, 0)), kept[:0]
-        for hour, (ending, going_on), (inverse, positive) in zip(self._hours, rows, found):
+        for t, hour in enumerate(self._hours):
+            ending, going_on = kept[last == t], kept[(first <= t) & (t < last)]
             k, place = len(ending), np.full(len(stiffness), -1)
             place[ending], place[going_on] = np.arange(k), k + np.arange(len(going_on))
-            front = hour.front(inverse, place)
-            front[np.ix_(place[carried], place[carried])] += left
-            front[np.arange(k), np.arange(k)] += 1 / stiffness[ending]
-            root, signs = _inverse_root(front[:k, :k])
-            side = front[k:, :k] @ root
-            left, carried = front[k:, k:] - (side * signs) @ side.T, going_on
+            own, below, rest = hour.front(place, k)
+            lead = np.count_nonzero(place[carried] < k)
+            passing = place[carried[lead:]] - k
+            own[:lead, :lead] += left[:lead, :lead]
+            below[passing, :lead] += left[lead:, :lead]
+            rest[np.ix_(passing, passing)] += left[lead:, lead:]
+            own.flat[:: k + 1] += 1 / stiffness[ending]
+            root, signs, side = _eliminated(own, below)
+            rest -= side @ side.T if (signs > 0).all() else (side * signs) @ side.T
+            left, carried = rest, going_on
             self._fronts.append(_Front(ending, going_on, root, signs, side))
-            self._positive += positive + (signs < 0).sum()
+            self._positive += (signs < 0).sum()
 
     def solve(self, rhs: Floats) -> Floats:
         pull, hourly_q, own_q = np.split(rhs, [self.variables, self._split])
@@ -215,16 +235,26 @@ class LinkedKkt:
         return np.bincount(self._merged, by_row).astype(float, copy=False)
 
 
-def _inverse_root(matrix: Floats) -> tuple[Floats, Floats]:
-    """R and the signs S for which the inverse is R·S·Rᵀ."""
+def _sparse_rows(row: Ints, column: Ints, weight: Floats, shape: tuple[int, int]) -> csr_array:
+    """Without the entries whose `row` lies outside."""
+    order = np.argsort(row, kind="stable")
+    starts = row[order].searchsorted(np.arange(shape[0] + 1))
+    inside = order[starts[0] : starts[-1]]
+    return csr_array((weight[inside], column[inside], starts - starts[0]), shape)
+
+
+def _eliminated(matrix: Floats, below: Floats) -> tuple[Floats, Floats, Floats]:
+    """R and the signs S for which the inverse of `matrix` is R·S·Rᵀ, and `below`·R."""
     if not len(matrix):
-        return matrix, np.ones(0)
-    upper, failed = dpotrf(matrix)
+        return matrix, np.ones(0), below
+    lower, failed = dpotrf(matrix.T, lower=1)
     if not failed:
-        return dtrtri(upper)[0], np.ones(len(matrix))
+        inverse = dtrtri(lower, lower=1, overwrite_c=1)[0]
+        return inverse.T, np.ones(len(matrix)), dtrmm(1.0, inverse, below.T, lower=1).T
     # An hour may be a saddle along a direction that only the coupling rows hold still.
     if not np.isfinite(matrix).all():
         raise FloatingPointError("the Newton system is singular")
     scale = 1 / np.sqrt(np.abs(matrix).max(axis=0))
     values, vectors = np.linalg.eigh(scale[:, None] * matrix * scale)
-    return scale[:, None] * vectors / np.sqrt(np.abs(values)), np.sign(values)
+    root = scale[:, None] * vectors / np.sqrt(np.abs(values))
+    return root, np.sign(values), below @ root

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cases.arrays import Bools
+from cases.arrays import Bools, Floats
 from opf.model import Point, Problem
 from opf.solving.attempts import Attempt
 from opf.solving.certificate import row_excess, touched
@@ -59,6 +59,14 @@ class Monitored:
         """Monitor these rows too or, after a solve with all of them, only these."""
         self.only(near | (self._needed if self.rows.all() else self.rows))
 
+    def strays(self, full: Problem, x: Floats) -> bool:
+        """Whether `solve` would go on from this `x`, with more rows."""
+        x = x.reshape(full.hours, -1)
+        return not self.rows.all() and self._breaks_others(row_excess(full, x))
+
+    def _breaks_others(self, excess: Floats) -> bool:
+        return bool((touched(excess) & ~self.rows).any())
+
     def solve(
         self, full: Problem, start: Point | None, optimum: Callable[[Point | None], Point | None]
     ) -> Point | None:
@@ -66,7 +74,7 @@ class Monitored:
         while (start := optimum(start)) is not None:
             excess = row_excess(full, start.x)
             near = excess > -full.margin
-            if not (touched(excess) & ~self.rows).any():
+            if not self._breaks_others(excess):
                 if self.rows.all() or ((excess > -full.margin / 3) & ~self.rows).any():
                     self.narrow_to(near)
                 return start

@@ -31,11 +31,11 @@ def by_hours(monkeypatch):
         monkeypatch.setattr(linked_kkt, name, 0)
 
 
-@pytest.mark.parametrize("levels", [1, 4, 99])
+@pytest.mark.parametrize("nodes", [1, 7, 999])
 @pytest.mark.parametrize("shift", [50.0, 0.0])
-def test_the_schur_complement_solves_the_dense_system(levels, shift, monkeypatch):
+def test_the_schur_complement_solves_the_dense_system(nodes, shift, monkeypatch):
     """With ramps, budgets, and stores with and without a cycle; with no `shift`, at a saddle."""
-    monkeypatch.setattr(partial_inverse, "_SPARSE_LEVELS", levels)
+    monkeypatch.setattr(partial_inverse, "_BLOCK_NODES", nodes)
     profile, rng = pd.DataFrame({"scale": [0.8, 1, 0.9, 0.7]}), np.random.default_rng(0)
     study = load_study("case14", profile=profile, storage=STORES, units=RAMPS, shifting_bids=BIDS)
     stack = Stack(AcMarket(study).problem)
