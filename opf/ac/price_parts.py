@@ -29,9 +29,8 @@ from cases.study.price_reference import reference_weights
 from opf.ac.model import AcMarket
 from opf.model import Point, Problem
 from opf.solving.cores import on_cores
-from opf.solving.stack import Stack
+from opf.solving.stack import Stack, batches
 
-_BATCH_STATES = 10_000
 # Nearly symmetric, and far too sparse for supernodes to pay.
 _SPARSE_LU = {"diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 1}
 
@@ -107,11 +106,11 @@ def _solved(
 
     size = len(states)
     system = _System(places, size)
-    for first in range(0, len(alike), batch := max(1, _BATCH_STATES // size)):
-        hours = alike[first : first + batch]
+    for part in batches(len(alike), problem.variables):
+        hours = alike[part]
         entries = Stack(priced.during(hours)).evaluate(point.x[hours].ravel()).jacobian
         jacobians = entries[: len(hours) * len(rows)].reshape(len(hours), -1)
-        for hour, jacobian, pressed in zip(hours, jacobians, bounds[first:]):
+        for hour, jacobian, pressed in zip(hours, jacobians, bounds[part]):
             rhs = np.zeros((size, 3))
             rhs[anchors, 0] = energy[hour, anchors]
             for k, source in enumerate(sources, start=1):
@@ -139,4 +138,6 @@ class _System:
             self._ordered = position, csc_array((np.arange(len(data)), moved), self._shape)
         position, slots = self._ordered
         matrix = csc_array((data[slots.data], slots.indices, slots.indptr), self._shape)
-        return splu(matrix, "NATURAL", **_SPARSE_LU).solve(rhs[np.argsort(position)])[position]
+        moved_rhs = np.empty_like(rhs)
+        moved_rhs[position] = rhs
+        return splu(matrix, "NATURAL", **_SPARSE_LU).solve(moved_rhs)[position]

@@ -185,6 +185,8 @@ class Problem:
 
     def first_alike(self) -> Ints:
         """For each hour, the first one that has the same numbers, in its budgets too."""
+        if self.hours == 1:
+            return np.arange(1)
         coupling = self.coupling
         own = np.flatnonzero(coupling.is_budget[coupling.row])
         places, place = np.unique(

@@ -10,8 +10,9 @@ The order depends on the problem alone, so the answer does not depend on the num
 
 import os
 from bisect import bisect_left, insort
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -27,13 +28,14 @@ from opf.solving.monitoring import Monitored
 from opf.solving.paces import BETWEEN
 from opf.solving.stack import Stack
 
-_LARGE_VARIABLES = (
-    1500  # from here, an anchor costs little beside the hours that it opens to a core
-)
+_LARGE_VARIABLES = 1500  # from here, an anchor costs little beside the hours that it opens
 _SLOW_TO_FAIL_VARIABLES = 2500  # from here, one infeasible hour ends the solve
 _WIDER = 2  # times the margins: new limits move the optimum further than a new hour does
 _STRETCH_HOURS, _MOST_STRETCHES = 6, 16
 _ENDED, _INFEASIBLE = 1, 2
+
+_Done = tuple[dict[int, Attempt], Bools]
+_Task = Callable[[], _Done]
 
 
 class Apart:
@@ -64,7 +66,10 @@ class Apart:
         self._first_rows = self._monitored
         self._done: dict[int, Attempt] = {}
         self._done = self._solved([self._middle], self._monitored)
-        self.first = self._done[self._middle]
+
+    @property
+    def first(self) -> Attempt:
+        return self._done[self._middle]
 
     def go_on_with(self, problem: Problem, job: Job) -> None:
         """The other hours are those of this problem, which has no budget."""
@@ -73,16 +78,16 @@ class Apart:
 
     def solve_anchors(self) -> bool:
         """Whether each of them was reached at the first try."""
-        self._on_cores([[far] for _, far in self._stretches()])
+        found = self._on_cores([partial(self._stretch, [far]) for _, far in self._stretches()])
+        narrowed = [rows for rows in found if not rows.all()]
+        self._monitored = self._monitored.twin()
+        self._monitored.only(np.any([self._monitored.rows, *narrowed], axis=0))
         return all(each.solved and not each.failures for each in self._done.values())
 
     def guess(self) -> Point:
         """Of all hours, from those that are solved. Its `y_coupling` is their mean."""
-        point, known = (
-            self.whole.blank_point(np.zeros(self.whole.x_lower.shape)),
-            sorted(self._done),
-        )
-        prices = []
+        point = self.whole.blank_point(np.zeros(self.whole.x_lower.shape))
+        known, prices = sorted(self._done), []
         for rank, hour in enumerate(self._hours):
             blend = self._start(rank, known, self._done)[0]
             assert blend is not None
@@ -98,10 +103,11 @@ class Apart:
                 near += 1 if far > near else -1
             ranks = dict.fromkeys([far, near, *_halving(*sorted((near, far)))])
             tasks.append([rank for rank in ranks if rank not in self._done])
-        self._on_cores([*filter(None, tasks)], confirm=True)
+        stretches = [partial(self._stretch, ranks) for ranks in tasks if ranks]
+        self._on_cores([*stretches, *self._confirmations()])
 
     def confirm(self) -> None:
-        self._on_cores([], confirm=True)
+        self._on_cores(self._confirmations())
 
     def hand_over(self) -> list[Attempt]:
         """The attempts by hour, of those that were tried. They are not kept here."""
@@ -121,26 +127,27 @@ class Apart:
         pairs = zip(ends[:-1].ravel().tolist(), ends[1:].ravel().tolist())
         return [(near, far) for near, far in pairs if near != far][::-1]
 
-    def _on_cores(self, tasks: list[list[int]], confirm: bool = False) -> None:
-        """Each task is a list of ranks. An empty one is Ipopt's confirmation of the first hour."""
-
-        def work(ranks: list[int]) -> tuple[dict[int, Attempt], Bools]:
-            if not ranks:
-                solver = Fallbacks(self._first_rows.twin(), self.job, least_violation)
-                return {self._middle: solver.confirm(self.first)}, self._monitored.rows
-            monitored = self._monitored.twin()
-            return self._solved(ranks, monitored), monitored.rows
-
-        if confirm and self.first.solved and not self.first.by_ipopt:
-            tasks = [*tasks, []]
-        results = on_cores(work, tasks, self.job.cores_for(self.whole), self.job.stop)
+    def _on_cores(self, tasks: Sequence[_Task]) -> list[Bools]:
+        """Keeps what the tasks solved, and returns the rows that each came to monitor."""
+        cores = self.job.cores_for(self.whole)
+        results = on_cores(lambda task: task(), tasks, cores, self.job.stop)
         for done, _ in results:
             self._done |= done
-        self.first = self._done[self._middle]
-        if not confirm:
-            narrowed = [rows for _, rows in results if not rows.all()]
-            self._monitored = self._monitored.twin()
-            self._monitored.only(np.any([self._monitored.rows, *narrowed], axis=0))
+        return [rows for _, rows in results]
+
+    def _stretch(self, ranks: list[int]) -> _Done:
+        monitored = self._monitored.twin()
+        return self._solved(ranks, monitored), monitored.rows
+
+    def _confirmations(self) -> list[_Task]:
+        """Ipopt's of the first hour, unless that is Ipopt's own."""
+
+        def confirmed() -> _Done:
+            monitored = self._first_rows.twin()
+            solver = Fallbacks(monitored, self.job, least_violation)
+            return {self._middle: solver.confirm(self.first)}, monitored.rows
+
+        return [confirmed] if self.first.solved and not self.first.by_ipopt else []
 
     def _solved(self, ranks: list[int], monitored: Monitored) -> dict[int, Attempt]:
         """One after another, each from the nearest that are solved."""

@@ -8,10 +8,7 @@ import numpy as np
 from cases.arrays import Bools, Floats, Ints
 from opf.model import Point, Problem
 from opf.solving.cores import on_cores
-from opf.solving.stack import Stack
-
-# Hours are checked this many variables at a time, so that the same memory serves again and again.
-_CHUNK_VARIABLES = 12_000
+from opf.solving.stack import Stack, batches
 
 
 @dataclass(frozen=True)
@@ -61,8 +58,8 @@ def residuals(problem: Problem, point: Point, cores: int = 1) -> Residuals:
         ]
 
     def in_chunks(hours: Ints) -> list[tuple[float, float, float]]:
-        size = max(1, _CHUNK_VARIABLES // problem.variables)
-        return [each for k in range(0, len(hours), size) for each in during(hours[k : k + size])]
+        """So that the same memory serves again and again."""
+        return [each for k in batches(len(hours), problem.variables) for each in during(hours[k])]
 
     worst += chain(*on_cores(in_chunks, np.array_split(np.arange(problem.hours), cores), cores))
     primal, stationary, complementary = np.nan_to_num(np.max(worst, axis=0), nan=np.inf)

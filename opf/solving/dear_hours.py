@@ -10,11 +10,11 @@ import numpy as np
 from cases.arrays import Floats, Ints
 from opf.model import Point, Problem
 from opf.model.terms import Term
+from opf.solving.stack import batches
 
 # Shares of an hour's cost that are worth a restart. The second is for hours that each have their
 # own price of a coupling row, which blurs the predictions.
 SUSPECT, ROUGH = 2e-4, 1e-2
-_BATCH_VARIABLES = 12_000
 
 
 class DearHours:
@@ -55,8 +55,7 @@ class DearHours:
     def _weighted(self, terms: list[Term], hours: Ints, sources: Ints) -> Floats:
         point, found = self._point, np.zeros(len(hours))
         rows = [term.sparsity().value_rows for term in terms]
-        size = max(1, _BATCH_VARIABLES // self._problem.variables)
-        for part in (slice(first, first + size) for first in range(0, len(hours), size)):
+        for part in batches(len(hours), self._problem.variables):
             x, y = point.x[sources[part]], point.y[sources[part]]
             weights = np.c_[y, np.ones(len(y))]
             for term, own in zip(terms, rows):

@@ -100,12 +100,11 @@ class Iterate:
         return point
 
     def response(self, columns: Ints) -> Floats:
-        """How these variables fall for each unit of cost on each, by the last Newton system."""
+        """How these variables of one hour fall for a unit of cost on each, by the last system."""
         if not self._is_factored:
             self._factor(self._stiffness())
-        pulls = np.zeros((len(columns), self.n + len(self.y)))
-        pulls[np.arange(len(columns)), columns] = 1
-        return np.array([self.kkt.solve(pull)[columns] for pull in pulls])
+        assert isinstance(self.kkt, Kkt)
+        return self.kkt.inverse_at(columns, np.ones(len(columns), dtype=bool))[0]
 
     def near_miss(self, pace: Pace) -> Point | None:
         """Where a failed run stopped, if that is close enough for Ipopt to finish from.

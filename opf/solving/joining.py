@@ -64,10 +64,8 @@ class Join:
             attempt.point = None  # the whole point holds it now
         if problem.hours > 1:
             # In the hours left apart, a budget's price only presses its variables harder on zero.
-            coupling = problem.coupling
-            apart = ~np.isin(coupling.hour, self.hours)
-            pressure = (coupling.weight * point.y_coupling[coupling.row])[apart]
-            np.add.at(point.z_lower, (coupling.hour[apart], coupling.column[apart]), pressure)
+            apart = np.setdiff1d(np.arange(problem.hours), self.hours)
+            point.z_lower[apart] += problem.coupling.pull(point)[apart]
         return True
 
     def _widen(self, problem: Problem, point: Point) -> bool:

@@ -11,7 +11,8 @@ import numpy as np
 import qdldl
 from scipy.sparse import csc_array, csc_matrix
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Bools, Floats, Ints
+from opf.solving.partial_inverse import PartialInverse
 from opf.solving.stack import Evaluation, Stack
 
 # LDLᵀ without pivoting needs both diagonal blocks away from zero, and the more so where the
@@ -57,6 +58,7 @@ class Kkt:
         ]
         self._solver: qdldl.Solver | None = None
         self._last: tuple[Floats, Floats, Evaluation] | None = None
+        self._inverses: dict[bytes, PartialInverse] = {}  # twins share them
 
     def twin(self) -> "Kkt":
         """The same pattern, with room for numbers of its own."""
@@ -97,12 +99,20 @@ class Kkt:
         assert self._solver is not None
         return self._solver.solve(rhs)
 
-    def factors(self) -> tuple[csc_matrix, Floats, Ints]:
-        """L without its unit diagonal, D, and the order in which they take the rows."""
+    def inverse_at(self, wanted: Ints, chosen: Bools) -> tuple[Floats, int]:
+        """The inverse at the `chosen` ones of these variables, and the count of positive pivots."""
         assert self._solver is not None
-        return self._solver.factors()
+        lower, pivots, order = self._solver.factors()
+        if not pivots.all():
+            raise FloatingPointError("the Newton system is singular")
+        if not chosen.any():
+            return np.zeros((0, 0)), int((pivots > 0).sum())
+        if (key := wanted.tobytes()) not in self._inverses:
+            self._inverses[key] = PartialInverse(lower, order, wanted)
+        return self._inverses[key].of(lower.data, pivots, chosen), int((pivots > 0).sum())
 
     def is_minimum(self) -> bool:
         """Whether the Hessian is positive on the constraints' null space, by Sylvester's law."""
-        pivots = self.factors()[1]
+        assert self._solver is not None
+        pivots = self._solver.factors()[1]
         return bool((pivots > 0).sum() == self.variables and pivots.all())

@@ -24,7 +24,6 @@ from cases.arrays import Bools, Floats, Ints
 from opf.model import Problem
 from opf.solving.cores import Team, shared_zeros
 from opf.solving.kkt import DUAL_FLOOR, Kkt, Linearised
-from opf.solving.partial_inverse import PartialInverse
 from opf.solving.stack import Stack
 
 _SOFT = 1.0
@@ -56,8 +55,6 @@ class _Hour:
     argument, and is left with the answer."""
     inverse: Floats
     """Shared too, and flat. `factor` leaves K⁻¹ at the chosen variables at its start."""
-    inverses: dict[bytes, PartialInverse]
-    """By `linked`, for all hours."""
     stack: Stack = field(init=False)
 
     def linearise(self) -> float:
@@ -73,14 +70,9 @@ class _Hour:
     def factor(self, is_curved: bool, chosen: Bools) -> int:
         """The count of positive pivots. `chosen` are among the linked variables."""
         self.kkt.factor(self.vector, is_curved)
-        lower, pivots, order = self.kkt.factors()
-        if not pivots.all():
-            raise FloatingPointError("the Newton system is singular")
-        if chosen.any():
-            if (key := self.linked.tobytes()) not in self.inverses:
-                self.inverses[key] = PartialInverse(lower, order, self.linked)
-            self._found(chosen.sum())[:] = self.inverses[key].of(lower.data, pivots, chosen)
-        return int((pivots > 0).sum())
+        inverse, positive = self.kkt.inverse_at(self.linked, chosen)
+        self._found(len(inverse))[:] = inverse
+        return positive
 
     def chosen(self, is_kept: Bools) -> Bools:
         row, local, _ = self.entries
@@ -142,13 +134,12 @@ class LinkedKkt:
         self._last = np.maximum(self._first, self._last)
         self._by_ends = np.lexsort((self._first, self._last))
         self._vectors, self._hours = shared_zeros(count, n + m), []
-        inverses: dict[bytes, PartialInverse] = {}
         for t, vector in enumerate(self._vectors):
             own = hour == t
             linked, local = np.unique(column[own], return_inverse=True)
             part = row[own], local, entries.data[own]
             self._hours.append(
-                _Hour(one.twin(), linked, part, vector, shared_zeros(len(linked) ** 2), inverses)
+                _Hour(one.twin(), linked, part, vector, shared_zeros(len(linked) ** 2))
             )
         self._stack: Stack | None = None
         self._fronts: list[_Front] = []

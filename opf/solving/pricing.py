@@ -23,12 +23,12 @@ from opf.solving.monitoring import Monitored
 from opf.solving.paces import CLOSE, WARM, Pace
 
 _MOST_VARIABLES, _MOST_ROUNDS = 50, 7
-_HOURS_A_PART, _MOST_PARTS = 6, 16
+_HOURS_A_PART, _MOST_PARTS = 2, 16
 # Over an even share of its budget, a variable's own price must move by this share of the level.
 _LEAST_SLOPE = 0.02
 _NEGLIGIBLE = TOLERANCE.feasibility / 10  # a change that the hour's other variables need not follow
 # While the prices still change, the hours are solved only to these errors: see `Pace.aim`.
-_FIRST_AIM, _LATER_AIM = 3e4, 30
+_FIRST_AIM, _SECOND_AIM, _LATER_AIM = 3e4, 30, 1
 _NEARLY = 1e-3  # a change after which the next may well be negligible
 _LEAST_RESPONSE = 1e-2  # of what curvature alone would allow
 
@@ -85,10 +85,8 @@ class Pricing:
         if self._breaks_a_link(point):
             return False
         near = row_excess(self.problem.during(distinct), point.x[distinct]) > -self.problem.margin
-        rows, count = (
-            Monitored(self.problem, near),
-            min(-(-len(distinct) // _HOURS_A_PART), _MOST_PARTS),
-        )
+        rows = Monitored(self.problem, near)
+        count = min(-(-len(distinct) // _HOURS_A_PART), _MOST_PARTS)
         pieces = [distinct[k::count] for k in range(count)]
         team = Team(
             [
@@ -108,9 +106,10 @@ class Pricing:
                     point.y_coupling[coupling.is_budget] += step
                     return not self._breaks_a_link(point)
                 is_exact = response is not None and move < _NEARLY
+                aim = _SECOND_AIM if response is None else 0 if is_exact else _LATER_AIM
                 self.prices = point.y_coupling[coupling.is_budget] = self.prices + step
                 try:
-                    found = team.call("at", [(self.prices, move, is_exact)] * count)
+                    found = team.call("at", [(self.prices, move, aim)] * count)
                 except FloatingPointError:
                     return False
                 for own, (part, _, iterations) in zip(pieces, found):
@@ -169,20 +168,17 @@ class _Part:
     monitored: Monitored
     job: Job
 
-    def at(self, prices: Floats, move: float, is_exact: bool) -> tuple[Point, Floats, int]:
+    def at(self, prices: Floats, move: float, aim: float) -> tuple[Point, Floats, int]:
         """Their optima, how the budgets' use falls with the prices, and the steps taken."""
         draws, columns = self.pricing.draws, self.pricing.paid.columns
         self.pricing.paid.weight[self.hours] = draws[self.hours] @ prices
-        solver, response, steps = (
-            Fallbacks(self.monitored, self.job, None),
-            0 * draws[0].T @ draws[0],
-            0,
-        )
+        solver = Fallbacks(self.monitored, self.job, None)
+        response, steps = np.zeros((len(prices), len(prices))), 0
         paces: tuple[Pace, ...] = (
             CLOSE._replace(barrier=float(np.clip(1e-7 * move, 1e-11, CLOSE.barrier))),
             *WARM,
         )
-        paces = tuple(pace._replace(aim=0 if is_exact else _LATER_AIM) for pace in paces)
+        paces = tuple(pace._replace(aim=aim) for pace in paces)
         for k, hour in enumerate(self.hours):
             own = np.array([k])
             attempt, path = solver.refollow(np.array([hour]), self.point.during(own), paces)

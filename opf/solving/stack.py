@@ -14,6 +14,12 @@ from opf.model.terms import Term
 _BATCH_VARIABLES = 12_000
 
 
+def batches(count: int, variables: int) -> list[slice]:
+    """Of `count` hours, with so many variables each."""
+    size = max(1, _BATCH_VARIABLES // variables)
+    return [slice(first, first + size) for first in range(0, count, size)]
+
+
 @dataclass(frozen=True)
 class Evaluation:
     objective: float
@@ -37,10 +43,10 @@ class Stack:
         self._bound = problem.bound[:, problem.rows]
         hourly = np.tile(problem.is_equality[problem.rows], hours)
         self.is_equality = np.append(hourly, coupling.is_equality[coupling.active])
-        size = max(1, _BATCH_VARIABLES // problem.variables)
+        parts = batches(hours, problem.variables)
         self._batches: list[tuple[slice, tuple[Term, ...]]] = [
-            (part, problem.terms if size >= hours else tuple(t.during(part) for t in problem.terms))
-            for part in (slice(first, first + size) for first in range(0, hours, size))
+            (part, tuple(t.during(part) for t in problem.terms) if parts[1:] else problem.terms)
+            for part in parts
         ]
 
     @cached_property
