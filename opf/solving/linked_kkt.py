@@ -27,6 +27,7 @@ from opf.solving.kkt import DUAL_FLOOR, Kkt, Linearised
 from opf.solving.stack import Stack
 
 _SOFT = 1.0
+_MOST_DENSE = 10_000  # entries, up to which a product costs less than making a sparse matrix
 # Variables in an hour. Below the first, one factorisation of all hours is the faster. Up to the
 # second it still is, unless many of them are linked.
 _LARGE, _VERY_LARGE, _MANY_LINKED = 800, 2500, 30
@@ -78,16 +79,16 @@ class _Hour:
         row, local, _ = self.entries
         return np.bincount(local[is_kept[row]], minlength=len(self.linked)) > 0
 
-    def front(self, place: Ints, ending: int) -> tuple[Floats, Floats, Floats]:
+    def front(self, chosen: Bools, place: Ints, ending: int) -> tuple[Floats, Floats, Floats]:
         """C·K⁻¹·Cᵀ with each row at its `place`, or left out if that is -1: the block of the
         `ending` first rows, the block below it, and that of the other rows."""
-        row, local, weight = (part[place[self.entries[0]] >= 0] for part in self.entries)
-        chosen, column = np.unique(local, return_inverse=True)
+        row, local, weight = self.entries
+        column, count = (np.cumsum(chosen) - 1)[local], int(chosen.sum())
         first, others = (
-            _sparse_rows(place[row] - low, column, weight, (high - low, len(chosen)))
+            _weights(place[row] - low, column, weight, (high - low, count))
             for low, high in ((0, ending), (ending, place.max() + 1))
         )
-        inverse = self._found(len(chosen))
+        inverse = self._found(count)
         half = (first @ inverse).T.copy()
         return first @ half, others @ half, others @ (others @ inverse).T
 
@@ -165,18 +166,19 @@ class LinkedKkt:
         give = self._squares @ (1 / floored[: self.variables])
         self._is_soft = (stiffness * give < _SOFT) & (stiffness < 1)
         self._give(diagonal[: self.variables], diagonal[self.variables : self._split])
-        chosen = [(is_curved, hour.chosen(~self._is_soft)) for hour in self._hours]
-        self._fronts, self._positive = [], sum(self._team.call("factor", chosen))
+        is_kept = ~self._is_soft
+        chosen = [hour.chosen(is_kept) for hour in self._hours]
+        self._positive = sum(self._team.call("factor", [(is_curved, own) for own in chosen]))
 
         # In this order, the rows that are carried into their last hour lead, in both fronts.
-        kept = self._by_ends[~self._is_soft[self._by_ends]]
+        kept = self._by_ends[is_kept[self._by_ends]]
         first, last = self._first[kept], self._last[kept]
-        left, carried = np.zeros((0, 0)), kept[:0]
+        left, carried, self._fronts = np.zeros((0, 0)), kept[:0], []
         for t, hour in enumerate(self._hours):
             ending, going_on = kept[last == t], kept[(first <= t) & (t < last)]
             k, place = len(ending), np.full(len(stiffness), -1)
             place[ending], place[going_on] = np.arange(k), k + np.arange(len(going_on))
-            own, below, rest = hour.front(place, k)
+            own, below, rest = hour.front(chosen[t], place, k)
             lead = np.count_nonzero(place[carried] < k)
             passing = place[carried[lead:]] - k
             own[:lead, :lead] += left[:lead, :lead]
@@ -226,12 +228,14 @@ class LinkedKkt:
         return np.bincount(self._merged, by_row).astype(float, copy=False)
 
 
-def _sparse_rows(row: Ints, column: Ints, weight: Floats, shape: tuple[int, int]) -> csr_array:
+def _weights(row: Ints, column: Ints, weight: Floats, shape: tuple[int, int]) -> Floats | csr_array:
     """Without the entries whose `row` lies outside."""
-    order = np.argsort(row, kind="stable")
-    starts = row[order].searchsorted(np.arange(shape[0] + 1))
-    inside = order[starts[0] : starts[-1]]
-    return csr_array((weight[inside], column[inside], starts - starts[0]), shape)
+    inside = (row >= 0) & (row < shape[0])
+    if shape[0] * shape[1] > _MOST_DENSE:
+        return csr_array((weight[inside], (row[inside], column[inside])), shape)
+    dense = np.zeros(shape)
+    dense[row[inside], column[inside]] = weight[inside]
+    return dense
 
 
 def _eliminated(matrix: Floats, below: Floats) -> tuple[Floats, Floats, Floats]:

@@ -36,6 +36,7 @@ def by_hours(monkeypatch):
 def test_the_schur_complement_solves_the_dense_system(nodes, shift, monkeypatch):
     """With ramps, budgets, and stores with and without a cycle; with no `shift`, at a saddle."""
     monkeypatch.setattr(partial_inverse, "_BLOCK_NODES", nodes)
+    monkeypatch.setattr(linked_kkt, "_MOST_DENSE", 10 * nodes)
     profile, rng = pd.DataFrame({"scale": [0.8, 1, 0.9, 0.7]}), np.random.default_rng(0)
     study = load_study("case14", profile=profile, storage=STORES, units=RAMPS, shifting_bids=BIDS)
     stack = Stack(AcMarket(study).problem)
