@@ -93,6 +93,10 @@ class Apart:
             assert blend is not None
             point.put(np.array([hour]), blend)
             prices.append(blend.y_coupling)
+        # Alone, an hour values what it takes from a store at nothing. Those multipliers mislead.
+        coupling = self.whole.coupling
+        chained = np.unique(coupling.column[coupling.is_equality[coupling.row]])
+        point.z_lower[:, chained] = point.z_upper[:, chained] = 0
         return replace(point.during(self.alike), y_coupling=np.mean(prices, axis=0))
 
     def solve_rest(self) -> None:

@@ -27,7 +27,7 @@ WARM = (
 BETWEEN = Pace("warm, from between two hours", 1e-6, 15, False, adapts=True)
 CLOSE = Pace("warm, from close by", 1e-7, 10, False)
 FAR = Pace("warm, from far inside", 0.1, 20, True)
-GUESSED = Pace("warm, from a guess", FAR.barrier, 15, False)
+GUESSED = Pace("warm, from a guess", 0.03, 15, False)
 # Limits after outages can make prices negative, and the way to the optimum long.
 PATIENT = (Pace("warm, patient", 1e-2, 60, True), Pace("patient, further inside", 0.1, 60, True))
 # (the pace, the start)
