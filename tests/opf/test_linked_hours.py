@@ -6,9 +6,12 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+import qdldl
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.sparse import coo_array
+from pypower.api import case9
+from pypower.idx_brch import RATE_A
+from scipy.sparse import coo_array, csc_matrix
 
 from analysis import check, clear
 from benchmarks.day import day_tables, pglib
@@ -16,6 +19,7 @@ from cases import load_study
 from opf.ac.clearing import Chain, clear_ac
 from opf.ac.model import AcMarket
 from opf.solving import attempts, cores, linked_kkt, partial_inverse
+from opf.solving.monitoring import Monitored
 from opf.solving.stack import Stack
 from tests.networks import random_study
 from tests.opf.test_methods import assert_same_market
@@ -56,6 +60,23 @@ def test_the_schur_complement_solves_the_dense_system(nodes, shift, monkeypatch)
     np.testing.assert_allclose(linear.reduced, at.gradient + y @ j, atol=1e-9)
     np.testing.assert_allclose(linear.excess, at.excess, atol=1e-12)
     assert kkt.is_minimum() == ((np.linalg.eigvalsh(dense) > 0).sum() == n)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(seed=st.integers(0, 10**6), nodes=st.integers(1, 40))
+def test_a_partial_inverse_is_part_of_the_dense_one(seed, nodes):
+    """The thinnest of these matrices fall into pieces, and have a forest for elimination tree."""
+    rng = np.random.default_rng(seed)
+    upper = np.triu(rng.normal(size=(60, 60)) * (rng.random((60, 60)) < rng.uniform(0.005, 0.1)), 1)
+    upper += np.diag(rng.choice([-20.0, 20.0], 60))
+    lower, pivots, order = qdldl.Solver(csc_matrix(upper), upper=True).factors()
+    wanted = rng.permutation(60)[: rng.integers(1, 30)]
+    chosen = rng.random(len(wanted)) < 0.7
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(partial_inverse, "_BLOCK_NODES", nodes)
+        found = partial_inverse.PartialInverse(lower, order, wanted).of(lower.data, pivots, chosen)
+    dense = np.linalg.inv(upper + np.triu(upper, 1).T)
+    np.testing.assert_allclose(found, dense[np.ix_(wanted[chosen], wanted[chosen])], atol=1e-14)
 
 
 @settings(max_examples=12, derandomize=True, deadline=None)
@@ -110,6 +131,22 @@ def test_tight_ramps_are_followed_to_ipopts_optimum(monkeypatch):
     fast = clear(linked_study())
     assert_same_market(fast, plain)
     assert fast.generators["mu_ramp_up"].max() > 1 and not fast.summary["solver"]["retries"]
+
+
+def test_a_join_that_stops_at_a_limit_left_out_ends_at_ipopts_optimum(monkeypatch):
+    """Alone, each hour empties the store, which unloads the line that charging it then fills."""
+    case, strays, verdicts = case9(), Monitored.strays, []
+    case["branch"][2, RATE_A] = 50
+    study = {
+        "profile": pd.DataFrame({"scale": [0.4, 0.45, 0.5, 0.55, 0.9, 0.95, 1, 1.05]}),
+        "storage": pd.DataFrame({"bus": [5], "power_mw": 60, "energy_mwh": 240, "initial_mwh": 0}),
+    }
+    plain = clear(case, **study, method="stacked")
+    monkeypatch.setattr(Monitored, "strays", lambda *a: verdicts.append(strays(*a)) or verdicts[-1])
+    fast = clear(case, **study)
+    assert_same_market(fast, plain)
+    assert any(verdicts) and fast.branches["shadow_price"].max() > 1
+    assert check(fast) and not fast.summary["solver"]["retries"]
 
 
 @pytest.mark.parametrize("forks", [True, False])
