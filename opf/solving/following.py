@@ -15,7 +15,7 @@ import numpy as np
 
 from cases.arrays import Bools, Floats, Ints
 from opf.model import Point
-from opf.solving.certificate import TOLERANCE, multiplier_level
+from opf.solving.certificate import TOLERANCE, multiplier_level, touched
 from opf.solving.kkt import Kkt
 from opf.solving.linked_kkt import LinkedKkt
 from opf.solving.paces import FAR, Pace
@@ -38,6 +38,7 @@ _FIRM_BARRIER = 0.1 * TOLERANCE.complementarity
 _FIXED = 1e30  # on the diagonal, it holds a variable still
 _LARGE_PRICE, _MOST_LOWERING = 2.0, 1e3
 _HUGE = 1e4  # a price that would double with 10 kW more load
+_UNSUSPECTED = 1e-2  # of that, a response that needs no second look
 
 
 class _Step(NamedTuple):
@@ -71,6 +72,8 @@ class Iterate:
         self.z = np.concatenate([z_lower, z_upper, self.y[self.limits]])
         self.iterations, self._damping, self._setbacks, self._perturbations = 0, 0.0, 0, 0
         self._is_factored = False
+        self.is_minimum = False
+        """Whether the point that was last `examined` is no saddle."""
         self._evaluate()
         self.s = np.maximum(-self.g, 0)
 
@@ -95,8 +98,12 @@ class Iterate:
 
     def examined(self) -> Point:
         """This point, knowing which of its multipliers are unique. Leaves the system factored."""
-        point = self._point()
-        point.unique[:, self.stack.problem.rows] = self.stack.by_hour(~self._loose())
+        point, stiffness = self._point(), self._stiffness()
+        # The inertia comes first: a pivot that cancels to zero leaves a system of no use.
+        self.is_minimum = self._factor_as_minimum(stiffness)
+        if not self.is_minimum:
+            self._factor(stiffness)
+        point.unique[:, self.stack.problem.rows] = self.stack.by_hour(~self._loose(stiffness))
         return point
 
     def response(self, columns: Ints) -> Floats:
@@ -121,30 +128,32 @@ class Iterate:
         z_upper[self.fixed] = np.maximum(-self.at.reduced[self.fixed], 0)
         return self.stack.point(self.x, self.y, z_lower, z_upper)
 
-    def _loose(self) -> Bools:
+    def _loose(self, stiffness: Floats) -> Bools:
         """The rows whose multipliers only the barrier holds in place.
 
         Nudge every row's bound at random. A unique multiplier responds by a finite slope. Any
         other responds hugely, and in proportion to how stiff the binding limits are made.
         """
-        stiffness = self._stiffness()
-        self._factor(stiffness)
-        nudge = np.zeros(self.n + len(self.y))
-        nudge[self.n + np.r_[self.equalities, self.limits]] = _noise(len(self.y))
-        response = self.kkt.solve(nudge)
-        huge = np.abs(response[self.n :]) > _HUGE * self.level
-        if not huge.any():
-            return huge
-        binding = stiffness > 1
+        loose, binding = np.zeros(len(self.y), dtype=bool), stiffness > 1
         give = np.r_[self._on_variables((stiffness * binding)[: self.k]), -self.kkt.floor[self.n :]]
         give[self.n + self.limits] += (binding / stiffness)[self.k :]
-        by_stiffness = self.kkt.solve(give * response)
-        return huge & (np.abs(by_stiffness) > np.abs(response) / 2)[self.n :]
+        nudge = np.zeros(self.n + len(self.y))
+        for noise in _noise(2 * len(self.y)).reshape(2, -1):  # one may cancel by chance
+            nudge[self.n + np.r_[self.equalities, self.limits]] = noise
+            response = self.kkt.solve(nudge)
+            size = np.abs(response[self.n :]) / (_HUGE * self.level)
+            if size.max() > 1:
+                by_stiffness = self.kkt.solve(give * response)
+                loose |= (size > 1) & (np.abs(by_stiffness) > np.abs(response) / 2)[self.n :]
+            elif size.max() < _UNSUSPECTED:
+                break
+        return loose
 
     def _follow(
         self, pace: Pace, stop: Event, provisional: bool, strays: Callable[[Floats], bool] | None
     ) -> Point | None:
-        if self.error > _AIM:
+        # A new limit that is just met has no multiplier yet, which hides that it may have many.
+        if self.error > _AIM or (touched(self.g) & (self.z == 0)).any():
             if pace.adapts:
                 barrier = max(2 * self._distance() ** 2, self._barrier())
                 barrier = min(max(barrier, pace.barrier), FAR.barrier)
@@ -182,7 +191,7 @@ class Iterate:
         if not self.error <= _ENOUGH:
             return None
         point = self.examined()
-        return point if self.is_minimum() else None
+        return point if self.is_minimum else None
 
     def _has_settled(self, objectives: list[float]) -> bool:
         """To burn a surplus in the lines is a concave problem, along which the steps only crawl."""
@@ -191,11 +200,11 @@ class Iterate:
         unsure = np.abs(self.at.excess[self.equalities]).sum() + (self.s * self.z).sum()
         return max(np.ptp(objectives[-_SETTLING_STEPS:]), unsure) < _SETTLED * objectives[-1]
 
-    def is_minimum(self) -> bool:
-        """Whether the point that was just `examined` is no saddle."""
+    def _factor_as_minimum(self, stiffness: Floats) -> bool:
+        """Whether the system has a minimum's inertia, with no more damping than rounding needs."""
+        self._factor(stiffness)
         if self.kkt.is_minimum():
             return True
-        stiffness = self._stiffness()
         self._factor(stiffness, _FLAT)  # where the optimum is flat, rounding decides some signs
         if self.kkt.is_minimum():
             return True
@@ -214,7 +223,9 @@ class Iterate:
         return float(np.mean(self.s * self.z)) / self.level
 
     def _stiffness(self) -> Floats:
-        return np.maximum(self.z, 1e-20) / np.maximum(self.s, 1e-14)
+        """A limit that is met binds, though a warm start may have left its multiplier tiny."""
+        centred = self.level * _LAST_BARRIER / np.maximum(self.s, 1e-10)
+        return np.maximum(self.z / np.maximum(self.s, 1e-14), centred / np.maximum(self.s, 1e-10))
 
     def _is_good_start(self) -> bool:
         """An hour that is infeasible by itself should fail here, where that is quick to see."""

@@ -45,7 +45,7 @@ def off_saddles(found: Iterate, attempt: Attempt, job: Job) -> Point:
     """Perturb a saddle and solve again, for as long as that lowers the objective."""
     point, part = found.examined(), found.stack.problem
     for _ in range(_SADDLES):
-        if found.is_minimum():
+        if found.is_minimum:
             break
         other = stationary_point("off a saddle", part, found.perturbed(), NEARBY, attempt, job)
         gain = found.at.objective - other.at.objective if other else 0
