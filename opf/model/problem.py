@@ -79,8 +79,8 @@ class Coupling:
         np.add.at(pull, (self.hour, self.column), self.weight * prices[self.row])
         return pull
 
-    def has_pattern_of(self, other: "Coupling") -> bool:
-        parts = ("active", "row", "hour", "column")
+    def has_matrix_of(self, other: "Coupling") -> bool:
+        parts = ("active", "row", "hour", "column", "weight")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in parts)
 
     def last_hours(self) -> Ints:

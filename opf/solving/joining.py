@@ -42,7 +42,7 @@ class Join:
         while self._widen(problem, point) or (len(self.hours) and not self.attempts):
             progress(f"Joining {len(self.hours)} hours", 0, 0)
             start, coupled = point.during(self.hours), problem.coupled_by(self.enforced)
-            if before and before.whole.coupling.has_pattern_of(coupled.coupling):
+            if before and before.whole.coupling.has_matrix_of(coupled.coupling):
                 self.monitored, before = before.moved_to(coupled), None
             else:
                 near = row_excess(problem.during(self.hours), start.x) > -problem.margin
