@@ -4,6 +4,7 @@ An hour's steps are many small array operations, over which threads mostly trade
 lock. A fork has no such lock, and starts in milliseconds with the problem already in memory.
 """
 
+import ctypes
 import gc
 import math
 import mmap
@@ -12,6 +13,7 @@ import signal
 import sys
 import threading
 import warnings
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
@@ -27,6 +29,7 @@ from cases.arrays import Floats
 
 T = TypeVar("T")
 _MOST_TASKS = 256  # each is a byte in a pipe
+_SET_PARENT_DEATH_SIGNAL = 1  # an option of Linux's prctl
 _BLAS = ThreadpoolController().select(user_api="blas")
 _SCOPE: ContextVar[tuple[int, ExitStack] | None] = ContextVar("scope", default=None)
 
@@ -98,8 +101,11 @@ class Team:
         cores, scope = _SCOPE.get() or (1, None)
         cores, calls = min(cores, len(arguments)), [(k, method, a) for k, a in enumerate(arguments)]
         if scope and cores > 1 and not self._forks and _may_fork():
-            scope.callback(self._forks.clear)
-            self._forks += [_Fork(self._forked, scope) for _ in range(cores - 1)]
+            # A join has a new team in each round, and every fork holds its own factors.
+            own_scope = scope.enter_context(ExitStack())
+            weakref.finalize(self, own_scope.close)
+            own_scope.callback(self._forks.clear)
+            self._forks += [_Fork(self._forked, own_scope) for _ in range(cores - 1)]
         if not self._forks or not all(fork.has_started for fork in self._forks):
             return _in_threads(lambda call: self._called([call])[0], calls, cores)
         for k, fork in enumerate(self._forks, start=1):
@@ -126,7 +132,7 @@ class _Fork:
 
     def __init__(self, work: Callable[[Any], Any], scope: ExitStack) -> None:
         self._pipe, far = Pipe()
-        self.has_started = False
+        self.has_started, parent = False, os.getpid()
         scope.callback(self._pipe.close)
         with far, suppress(OSError), warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # of threads: see `_may_fork`
@@ -135,9 +141,11 @@ class _Fork:
                 self.has_started = True
                 return
             try:
-                self._pipe.close()
                 gc.disable()  # a collection would copy every page that holds an object
-                while True:
+                self._pipe.close()
+                if sys.platform == "linux":  # a parent that is killed cannot end its forks
+                    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))
+                while os.getppid() == parent:
                     request, answer = far.recv(), None
                     with suppress(Exception):
                         answer = work(request)

@@ -143,7 +143,11 @@ class Fallbacks:
                 monitored.only(full.monitored)  # far from the optimum, any limit may matter
                 origin = full.blank_point(full.starts[origin])
             stack = Stack(monitored.part(attempt))
-            path = self._path = Iterate(stack, monitored.newton_system(stack), origin)
+            try:
+                path = self._path = Iterate(stack, monitored.newton_system(stack), origin)
+            except FloatingPointError as error:  # a fork has died
+                attempt.failures.append(f"path-following, {pace.name}: {error}")
+                continue
             point = path.follow(
                 pace, self.job.stop, attempt.budget_share < 1 and not exactly, strays
             )
@@ -203,7 +207,13 @@ class Fallbacks:
     def _ipopt(
         self, name: str, part: Problem, start: Floats | Point, options: Options, attempt: Attempt
     ) -> Point | None:
-        found = stationary_point(name, part, start, options, attempt, self.job)
-        if found is None:
+        try:
+            found = stationary_point(name, part, start, options, attempt, self.job)
+            if found is None:
+                return None
+            if self._least_violation is None:
+                return found.examined()
+            return off_saddles(found, attempt, self.job)
+        except FloatingPointError as error:  # a fork has died, or the system is singular
+            attempt.failures.append(f"Ipopt, {name}: {error}")
             return None
-        return off_saddles(found, attempt, self.job) if self._least_violation else found.examined()
