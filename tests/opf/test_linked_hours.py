@@ -1,7 +1,11 @@
 """Linked hours solved by hours, and on several cores, give the plain answer."""
 
 import os
+import select
+import signal
+import sys
 import threading
+import time
 
 import numpy as np
 import pandas as pd
@@ -21,7 +25,8 @@ from opf.ac.model import AcMarket
 from opf.solving import attempts, cores, linked_kkt, partial_inverse
 from opf.solving.monitoring import Monitored
 from opf.solving.stack import Stack
-from tests.networks import random_study
+from tests import networks
+from tests.networks import branch, bus, gen, polynomial, random_study
 from tests.opf.test_methods import assert_same_market
 
 STORES = pd.DataFrame({"bus": [5, 9], "power_mw": 10, "energy_mwh": 20, "initial_mwh": [5, None]})
@@ -172,3 +177,95 @@ def test_the_tasks_of_a_fork_that_dies_are_done_again(monkeypatch):
         return k * k
 
     assert cores.on_cores(square, range(5), 2, threading.Event()) == [0, 1, 4, 9, 16]
+
+
+needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+
+
+@needs_fork
+def test_a_busy_fork_ends_with_a_parent_that_is_killed(monkeypatch):
+    monkeypatch.setattr(cores, "_may_fork", lambda: True)
+    heard, said = os.pipe()
+
+    def work(_):
+        os.write(said, b".")
+        time.sleep(30)
+
+    if not (parent := os.fork()):
+        try:
+            cores.on_cores(work, range(2), 2)
+        finally:
+            os._exit(0)
+    os.close(said)
+    with os.fdopen(heard, "rb", buffering=0) as pipe:
+        assert pipe.read(1) + pipe.read(1) == b".."
+        os.kill(parent, signal.SIGKILL), os.waitpid(parent, 0)
+        assert select.select([pipe], [], [], 20)[0] and not pipe.read(1)  # no writer is left
+
+
+@needs_fork
+def test_the_forks_of_a_team_end_once_it_is_dropped(monkeypatch):
+    monkeypatch.setattr(cores, "_may_fork", lambda: True)
+    with cores.using_cores(2):
+        _, fork = cores.Team([os, os]).call("getpid", [(), ()])
+        with pytest.raises(ProcessLookupError):
+            os.kill(fork, 0)
+
+
+@needs_fork
+@pytest.mark.parametrize("method", ["follow", "ipopt"])
+def test_a_join_outlives_a_fork_that_dies_at_once(method, by_hours, monkeypatch):
+    study = {"profile": pd.DataFrame({"scale": [0.8, 1]}), "storage": STORES}
+    plain, own, died = clear("case9", **study), os.getpid(), cores.shared_zeros(1)
+    linearise = linked_kkt._Hour.linearise
+
+    def fatal(hour):
+        if os.getpid() != own and not died[0]:
+            died[0] = 1
+            os._exit(1)
+        return linearise(hour)
+
+    monkeypatch.setattr(cores, "_may_fork", lambda: True)
+    monkeypatch.setattr(attempts, "_PARALLEL_VARIABLES", 0)
+    monkeypatch.setattr(linked_kkt._Hour, "linearise", fatal)
+    assert_same_market(clear_ac(load_study("case9", **study, method=method), chain=Chain(2)), plain)
+    assert died[0]
+
+
+def test_a_neighbour_with_other_weights_leads_to_the_own_optimum(by_hours):
+    chain, profile = Chain(), pd.DataFrame({"scale": [0.5, 1]})
+    for share in (0.95, 0.9):
+        study = load_study("case9", profile=profile, storage=STORES.assign(charge_efficiency=share))
+        fast = clear_ac(study, chain=chain)
+    assert_same_market(fast, clear(study, method="stacked"))
+    assert not fast.summary["solver"]["fell_back_to_stacked"]
+
+
+def ramp(up_mw):
+    return {
+        "units": pd.DataFrame({"gen": [1], "ramp_up_mw_per_h": up_mw, "ramp_down_mw_per_h": 30})
+    }
+
+
+IDLE_BID = pd.DataFrame({"bus": [2], "price": 20, "slope": 1.0, "energy_mwh": 20})
+WATER = pd.DataFrame({"name": ["water"], "element": "gen", "id": 1, "max": 400, "per": "horizon"})
+
+
+@pytest.mark.parametrize(
+    ("load_mw", "links", "cost", "loose_hours"),
+    [
+        ([30, 40, 40], ramp(10), 0, [1, 2]),
+        ([60, 30, 60, 30, 30, 60, 50, 40], ramp(20), 0, [1, 2]),
+        ([50, 40, 40, 60, 40, 70, 70, 50], ramp(10) | {"constraints": WATER}, 0, [5]),
+        ([70, 60], {"shifting_bids": IDLE_BID}, 0.05, [2]),
+    ],
+)
+def test_a_limit_that_is_just_met_leaves_the_price_open(
+    load_mw, links, cost, loose_hours, by_hours
+):
+    """A unit at about 10 gives up to 60 MW, and one at 30 the rest. In the `loose_hours`, one more MW
+    costs at least 10 more than one less saves."""
+    costs = [polynomial(cost, 10, 0), polynomial(0, 30, 0)]
+    mpc = networks.case([bus(1, 3), bus(2, 1, 50)], [gen(1, 60), gen(1, 40)], [branch(1, 2)], costs)
+    buses = clear(mpc, profile=pd.DataFrame({"mw": load_mw}), **links).buses
+    assert sorted(set(buses.query("not unique_p")["hour"])) == loose_hours
