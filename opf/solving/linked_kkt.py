@@ -142,6 +142,9 @@ class LinkedKkt:
             self._hours.append(
                 _Hour(one.twin(), linked, part, vector, shared_zeros(len(linked) ** 2))
             )
+        self._floors = shared_zeros(count, n + m)  # an hour raises its own if a pivot cancels
+        for own_hour, floor in zip(self._hours, self._floors):
+            floor[:], own_hour.kkt.floor = one.floor, floor
         self._stack: Stack | None = None
         self._fronts: list[_Front] = []
 
@@ -169,6 +172,10 @@ class LinkedKkt:
         is_kept = ~self._is_soft
         chosen = [hour.chosen(is_kept) for hour in self._hours]
         self._positive = sum(self._team.call("factor", [(is_curved, own) for own in chosen]))
+        raised = np.hsplit(self._floors, [self.variables // len(self._hours)])
+        self.floor[: self.variables], self.floor[self.variables : self._split] = map(
+            np.ravel, raised
+        )
 
         # In this order, the rows that are carried into their last hour lead, in both fronts.
         kept = self._by_ends[is_kept[self._by_ends]]

@@ -241,13 +241,16 @@ def test_a_neighbour_with_other_weights_leads_to_the_own_optimum(by_hours):
     assert not fast.summary["solver"]["fell_back_to_stacked"]
 
 
-def ramp(up_mw):
+def ramp(up_mw, **more):
     return {
-        "units": pd.DataFrame({"gen": [1], "ramp_up_mw_per_h": up_mw, "ramp_down_mw_per_h": 30})
+        "units": pd.DataFrame(
+            {"gen": [1], "ramp_up_mw_per_h": up_mw, "ramp_down_mw_per_h": 30, **more}
+        )
     }
 
 
 IDLE_BID = pd.DataFrame({"bus": [2], "price": 20, "slope": 1.0, "energy_mwh": 20})
+KEEN_BID = IDLE_BID.assign(price=100, slope=0.5, max_mw=10)
 WATER = pd.DataFrame({"name": ["water"], "element": "gen", "id": 1, "max": 400, "per": "horizon"})
 
 
@@ -258,13 +261,14 @@ WATER = pd.DataFrame({"name": ["water"], "element": "gen", "id": 1, "max": 400, 
         ([60, 30, 60, 30, 30, 60, 50, 40], ramp(20), 0, [1, 2]),
         ([50, 40, 40, 60, 40, 70, 70, 50], ramp(10) | {"constraints": WATER}, 0, [5]),
         ([70, 60], {"shifting_bids": IDLE_BID}, 0.05, [2]),
+        ([40, 50, 60], ramp(20, initial_mw=40) | {"shifting_bids": KEEN_BID}, 0.05, [2, 3]),
     ],
 )
 def test_a_limit_that_is_just_met_leaves_the_price_open(
     load_mw, links, cost, loose_hours, by_hours
 ):
     """A unit at about 10 gives up to 60 MW, and one at 30 the rest. In the `loose_hours`, one more MW
-    costs at least 10 more than one less saves."""
+    costs more than one less saves."""
     costs = [polynomial(cost, 10, 0), polynomial(0, 30, 0)]
     mpc = networks.case([bus(1, 3), bus(2, 1, 50)], [gen(1, 60), gen(1, 40)], [branch(1, 2)], costs)
     buses = clear(mpc, profile=pd.DataFrame({"mw": load_mw}), **links).buses
