@@ -33,10 +33,11 @@ _LONGER = ("day", "day, unequal", "7 days", "10 days")
 _LONGER += tuple(f"{work}, bids" for work in _LONGER)
 GROWTH = (
     ("118_ieee", (*_LONGER, "day, all bids")),
-    ("1354_pegase", _LONGER),
+    ("1354_pegase", (*_LONGER, "7 days, bids, ramps")),
     ("1888_rte", ("day",)),
     ("9241_pegase", ("day, bids",)),
 )
+_LONG_S = 3  # from here, a run is also timed on one core
 _HEADER = (
     "| case | work | tool | objective | wall s | CPU s | peak MB | remarks |\n" + "|---" * 8 + "|"
 )
@@ -150,27 +151,29 @@ def beside_peers(cases: list[str], peers: list[str], limit_s: float) -> None:
                     show(case, variant, "gridclear" + ", one core" * cores, run, ratios)
 
 
+def against_one_core(case: str, work: str, run: dict[str, Any]) -> list[str]:
+    alone = ours(case, work, cores=1)
+    return [
+        f"{alone['wall'] / run['wall']:.2f}× as fast as on one core",
+        "the same cost" if alone["objective"] == run["objective"] else "ANOTHER COST",
+    ]
+
+
 def linked(cases: list[str]) -> None:
     for case in cases:
         plain = ours(case, "day")
         for work in ("day", "day, bids", "day, stores", "day, bids, ramps"):
-            run, alone = plain if work == "day" else ours(case, work), ours(case, work, cores=1)
-            remarks = [
-                f"{run['wall'] / plain['wall']:.1f}× the plain day",
-                f"{alone['wall'] / run['wall']:.2f}× as fast as on one core",
-                "the same cost" if alone["objective"] == run["objective"] else "ANOTHER COST",
-            ]
-            show(case, work, "gridclear", run, remarks)
+            run = plain if work == "day" else ours(case, work)
+            remarks = [f"{run['wall'] / plain['wall']:.1f}× the plain day"]
+            show(case, work, "gridclear", run, remarks + against_one_core(case, work, run))
 
 
 def growth() -> None:
     for case, works in GROWTH:
-        day: dict[bool, dict[str, Any]] = {}
         for work in works:
             run = ours(case, work)
-            first = day.setdefault("bids" in work, run)
-            compared = first is not run and "wall" in run
-            remarks = [f"{run['wall'] / first['wall']:.1f}× the day"] if compared else []
+            is_long = run.get("wall", 0) > _LONG_S
+            remarks = against_one_core(case, work, run) if is_long else []
             show(case, work, "gridclear", run, remarks)
 
 
