@@ -170,7 +170,8 @@ def _end(process: int) -> None:
 
 def _may_fork() -> bool:
     """A lock that another thread holds would never be released in the fork. Daemon threads, such
-    as a progress bar's or a notebook's, run none of the solver. macOS's libraries forbid a fork."""
+    as a progress bar's or a notebook's, are let be: a fork waits for Ipopt's lock, and needs no
+    other. macOS's libraries forbid a fork."""
     main = threading.main_thread()
     others = (thread for thread in threading.enumerate() if thread is not main)
     is_alone = threading.current_thread() is main and all(thread.daemon for thread in others)

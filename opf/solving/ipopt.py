@@ -44,6 +44,12 @@ DEFAULTS: dict[str, Any] = {
 _BLAS = ThreadpoolController().select(user_api="blas")  # with the one that Ipopt has just loaded
 _INVALID_OPTION = -12
 _ONE_AT_A_TIME = Lock()  # MUMPS is not thread-safe
+if hasattr(os, "register_at_fork"):  # a fork in the middle of another thread's solve would hang
+    os.register_at_fork(
+        before=_ONE_AT_A_TIME.acquire,
+        after_in_parent=_ONE_AT_A_TIME.release,
+        after_in_child=_ONE_AT_A_TIME.release,
+    )
 
 
 @dataclass(frozen=True)

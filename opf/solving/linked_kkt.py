@@ -173,9 +173,7 @@ class LinkedKkt:
         chosen = [hour.chosen(is_kept) for hour in self._hours]
         self._positive = sum(self._team.call("factor", [(is_curved, own) for own in chosen]))
         raised = np.hsplit(self._floors, [self.variables // len(self._hours)])
-        self.floor[: self.variables], self.floor[self.variables : self._split] = map(
-            np.ravel, raised
-        )
+        self.floor[: self._split] = np.concatenate(raised, axis=None)
 
         # In this order, the rows that are carried into their last hour lead, in both fronts.
         kept = self._by_ends[is_kept[self._by_ends]]

@@ -22,7 +22,7 @@ from benchmarks.day import day_tables, pglib
 from cases import load_study
 from opf.ac.clearing import Chain, clear_ac
 from opf.ac.model import AcMarket
-from opf.solving import attempts, cores, linked_kkt, partial_inverse
+from opf.solving import attempts, cores, ipopt, linked_kkt, partial_inverse
 from opf.solving.monitoring import Monitored
 from opf.solving.stack import Stack
 from tests import networks
@@ -267,9 +267,26 @@ WATER = pd.DataFrame({"name": ["water"], "element": "gen", "id": 1, "max": 400, 
 def test_a_limit_that_is_just_met_leaves_the_price_open(
     load_mw, links, cost, loose_hours, by_hours
 ):
-    """A unit at about 10 gives up to 60 MW, and one at 30 the rest. In the `loose_hours`, one more MW
-    costs more than one less saves."""
+    """A unit at about 10 gives up to 60 MW, and one at 30 the rest. In the `loose_hours`, one more
+    MW costs more than one less saves."""
     costs = [polynomial(cost, 10, 0), polynomial(0, 30, 0)]
     mpc = networks.case([bus(1, 3), bus(2, 1, 50)], [gen(1, 60), gen(1, 40)], [branch(1, 2)], costs)
     buses = clear(mpc, profile=pd.DataFrame({"mw": load_mw}), **links).buses
     assert sorted(set(buses.query("not unique_p")["hour"])) == loose_hours
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+def test_a_fork_does_not_inherit_ipopts_lock_from_another_thread(monkeypatch):
+    monkeypatch.setattr(cores, "_may_fork", lambda: True)
+    lock, own, was_held = ipopt._ONE_AT_A_TIME, os.getpid(), cores.shared_zeros(2)
+
+    def look(_):
+        if os.getpid() != own:
+            was_held[:] = lock.locked(), 1
+        while not was_held[1]:
+            os.sched_yield()
+
+    lock.acquire()
+    threading.Timer(0.1, lock.release).start()
+    cores.on_cores(look, range(2), 2)
+    assert was_held.tolist() == [0, 1]
