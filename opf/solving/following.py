@@ -134,20 +134,25 @@ class Iterate:
         Nudge every row's bound at random. A unique multiplier responds by a finite slope. Any
         other responds hugely, and in proportion to how stiff the binding limits are made.
         """
-        loose, binding = np.zeros(len(self.y), dtype=bool), stiffness > 1
-        give = np.r_[self._on_variables((stiffness * binding)[: self.k]), -self.kkt.floor[self.n :]]
-        give[self.n + self.limits] += (binding / stiffness)[self.k :]
+        loose = np.zeros(len(self.y), dtype=bool)
         nudge = np.zeros(self.n + len(self.y))
         for noise in _noise(2 * len(self.y)).reshape(2, -1):  # one may cancel by chance
             nudge[self.n + np.r_[self.equalities, self.limits]] = noise
             response = self.kkt.solve(nudge)
             size = np.abs(response[self.n :]) / (_HUGE * self.level)
             if size.max() > 1:
-                by_stiffness = self.kkt.solve(give * response)
+                by_stiffness = self.kkt.solve(self._give(stiffness) * response)
                 loose |= (size > 1) & (np.abs(by_stiffness) > np.abs(response) / 2)[self.n :]
             elif size.max() < _UNSUSPECTED:
                 break
         return loose
+
+    def _give(self, stiffness: Floats) -> Floats:
+        """The part of the Newton system's diagonal that the binding limits and the floors make."""
+        binding = stiffness > 1
+        give = np.r_[self._on_variables((stiffness * binding)[: self.k]), -self.kkt.floor[self.n :]]
+        give[self.n + self.limits] += (binding / stiffness)[self.k :]
+        return give
 
     def _follow(
         self, pace: Pace, stop: Event, provisional: bool, strays: Callable[[Floats], bool] | None

@@ -135,16 +135,15 @@ class LinkedKkt:
         self._last = np.maximum(self._first, self._last)
         self._by_ends = np.lexsort((self._first, self._last))
         self._vectors, self._hours = shared_zeros(count, n + m), []
+        self._floors = shared_zeros(count, n + m)  # an hour raises its own if a pivot cancels
+        self._floors[:] = one.floor
         for t, vector in enumerate(self._vectors):
             own = hour == t
             linked, local = np.unique(column[own], return_inverse=True)
             part = row[own], local, entries.data[own]
-            self._hours.append(
-                _Hour(one.twin(), linked, part, vector, shared_zeros(len(linked) ** 2))
-            )
-        self._floors = shared_zeros(count, n + m)  # an hour raises its own if a pivot cancels
-        for own_hour, floor in zip(self._hours, self._floors):
-            floor[:], own_hour.kkt.floor = one.floor, floor
+            kkt = one.twin()
+            kkt.floor = self._floors[t]
+            self._hours.append(_Hour(kkt, linked, part, vector, shared_zeros(len(linked) ** 2)))
         self._stack: Stack | None = None
         self._fronts: list[_Front] = []
 
@@ -156,7 +155,7 @@ class LinkedKkt:
         hourly_y, coupling_y = np.split(y, [self._split - self.variables])
         self._give(x, hourly_y)
         objective = sum(self._team.call("linearise", [()] * len(self._hours)))
-        reduced, excess = self._taken()
+        reduced, excess = self._halves(self._vectors)
         coupling = stack.problem.coupling
         coupled = self._sign * (self._coupling @ x)[self._merged] - coupling.bound[coupling.active]
         pulled = self._summed(self._sign * coupling_y) @ self._coupling
@@ -172,8 +171,7 @@ class LinkedKkt:
         is_kept = ~self._is_soft
         chosen = [hour.chosen(is_kept) for hour in self._hours]
         self._positive = sum(self._team.call("factor", [(is_curved, own) for own in chosen]))
-        raised = np.hsplit(self._floors, [self.variables // len(self._hours)])
-        self.floor[: self._split] = np.concatenate(raised, axis=None)
+        self.floor[: self._split] = np.concatenate(self._halves(self._floors), axis=None)
 
         # In this order, the rows that are carried into their last hour lead, in both fronts.
         kept = self._by_ends[is_kept[self._by_ends]]
@@ -219,15 +217,15 @@ class LinkedKkt:
     def _solved(self, by_variable: Floats, by_row: Floats) -> list[Floats]:
         self._give(by_variable, by_row)
         self._team.call("solve", [()] * len(self._hours))
-        return self._taken()
+        return self._halves(self._vectors)
 
     def _give(self, by_variable: Floats, by_row: Floats) -> None:
-        for shared, values in zip(self._taken(), (by_variable, by_row)):
+        for shared, values in zip(self._halves(self._vectors), (by_variable, by_row)):
             shared[:] = values.reshape(shared.shape)
 
-    def _taken(self) -> list[Floats]:
-        """The hours' vectors, as (hour, variable) and (hour, row)."""
-        return np.hsplit(self._vectors, [self.variables // len(self._hours)])
+    def _halves(self, by_hour: Floats) -> list[Floats]:
+        """As (hour, variable) and (hour, row)."""
+        return np.hsplit(by_hour, [self.variables // len(self._hours)])
 
     def _summed(self, by_row: Floats) -> Floats:
         return np.bincount(self._merged, by_row).astype(float, copy=False)

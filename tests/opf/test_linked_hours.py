@@ -275,7 +275,7 @@ def test_a_limit_that_is_just_met_leaves_the_price_open(
     assert sorted(set(buses.query("not unique_p")["hour"])) == loose_hours
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+@needs_fork
 def test_a_fork_does_not_inherit_ipopts_lock_from_another_thread(monkeypatch):
     monkeypatch.setattr(cores, "_may_fork", lambda: True)
     lock, own, was_held = ipopt._ONE_AT_A_TIME, os.getpid(), cores.shared_zeros(2)
